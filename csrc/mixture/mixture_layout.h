@@ -1,7 +1,7 @@
 /* Cases of the peak-area model, packed so that each vector lane holds one case.
  *
  * A block is doubles[locus][slot][field][case]: 8 cases, and 4 slots for the peaks of a locus.
- * An empty slot is all zero.
+ * A peak's fields are x / sqrt(h), M / sqrt(h) and x / h, with x > 0. An empty slot is all zero.
  */
 #ifndef EVIDEM_MIXTURE_LAYOUT_H
 #define EVIDEM_MIXTURE_LAYOUT_H
@@ -9,18 +9,18 @@
 #include "simd/simd.h"
 
 enum { BLOCK = SIMD_MAX_LANES, SLOTS = 4 };
-enum { DOSE = 0, ROOT_HEIGHT = BLOCK, AREA = 2 * BLOCK, SLOT_SIZE = 3 * BLOCK };
+enum { DOSE = 0, AREA = BLOCK, RATIO = 2 * BLOCK, SLOT_SIZE = 3 * BLOCK };
 enum { LOCUS_SIZE = SLOTS * SLOT_SIZE };
 
-/* A symmetric matrix is stored as the 3 by 3 tiles of its lower triangle, row by row. */
+/* A symmetric matrix is stored as the 3 by 3 tiles of its lower triangle. */
 #define SIDE(S) (((S) + 2) / 3)
-#define TILE(I, J) (9 * ((I) * ((I) + 1) / 2 + (J)))
+#define TRIANGLE(n) (9 * ((n) * ((n) + 1) / 2))
 
-/* A pivot holds the L D L' of a diagonal tile, and then three elements of D^-1 L^-1 y. */
-enum { L10, L20, L21, INVERSE_D, SOLVED = INVERSE_D + 3 };
+/* A pivot holds the L D L' of a diagonal tile. */
+enum { L10, L20, L21, INVERSE_D };
 
 /* The doubles of scratch space that a kernel needs. */
-#define SCRATCH_SIZE(S) (BLOCK * (2 * TILE(SIDE(S), 0) + 66 * SIDE(S) + 9))
+#define SCRATCH_SIZE(S) (BLOCK * (3 * TRIANGLE(SIDE(S)) + 57 * SIDE(S) + 8))
 
 /* Left alone, GCC loads each element of a tile three times, keeps nine pointers into it, holds
  * tiles on the stack, and runs out of registers in the one function that it makes of all. */

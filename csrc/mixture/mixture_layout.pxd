@@ -8,8 +8,8 @@ cdef extern from "mixture_layout.h" nogil:
         BLOCK
         SLOTS
         DOSE
-        ROOT_HEIGHT
         AREA
+        RATIO
         SLOT_SIZE
         LOCUS_SIZE
         DIAGONAL
@@ -47,11 +47,13 @@ cdef inline void pack_block(
 ) noexcept nogil:
     cdef Py_ssize_t c, i, slot = 0
     cdef double *at
+    cdef double scale
     memset(block, 0, S * LOCUS_SIZE * sizeof(double))
     for c in range(cases):
         for i in range(starts[c], starts[c + 1]):
             slot = (slot + 1) * (i > starts[c] and locus[i] == locus[i - 1])
             at = block + locus[i] * LOCUS_SIZE + slot * SLOT_SIZE + c
-            at[<int>DOSE] = x[i]
-            at[<int>ROOT_HEIGHT] = sqrt(h[i])
-            at[<int>AREA] = M[i]
+            scale = 1 / sqrt(h[i])
+            at[<int>DOSE] = x[i] * scale
+            at[<int>AREA] = M[i] * scale
+            at[<int>RATIO] = x[i] * scale * scale

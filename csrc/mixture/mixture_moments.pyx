@@ -124,7 +124,7 @@ cdef class Accumulator:
             PyThread_free_lock(self.finished)
 
     cdef const double *accumulate(self, const PeakModel *model) noexcept nogil:
-        """The deviance and the scores of all cases."""
+        """The deviance without sum log h, and the scores, of all cases."""
         cdef Py_ssize_t row, i
         cdef double *total = &self.sums[0, 0]
         if self.chunks == 1:

@@ -1,9 +1,9 @@
 # The M-step and the coordinates of the finish, as the Problem that em_descent.pyx drives.
 
 # The rows of `totals`, by locus: sums of x, of allele copies, the divisor of sigma2, the number of
-# peaks, and sums of h and M.
+# peaks, and sums of h, M and log h.
 cdef enum:
-    DOSES, COPIES, DIVISOR, PEAKS, HEIGHTS, AREAS
+    DOSES, COPIES, DIVISOR, PEAKS, HEIGHTS, AREAS, LOG_HEIGHTS
 
 # alpha stays above this share of its moment estimate. Below KNEE, its coordinate is logarithmic.
 cdef double FLOOR = 0.01, KNEE = 0.5
@@ -18,6 +18,7 @@ cdef class Estimator(Accumulator):
     cdef Structure structure
     cdef const double[:, ::1] totals
     cdef bint tied
+    cdef double log_heights  # the part of the deviance that no parameter moves
     cdef Py_ssize_t own  # the coordinates before the structure's
     cdef double[::1] unit, knee, slope, product
 
@@ -33,6 +34,7 @@ cdef class Estimator(Accumulator):
         cdef Py_ssize_t S = totals.shape[1]
         super().__init__(level, S, blocks, cases)
         self.structure, self.totals, self.tied = structure, totals, tied
+        self.log_heights = np.sum(totals[<int>LOG_HEIGHTS])
         self.own = 2 * S + (1 if tied else S)
         self.unit, self.product = np.empty(3 * S), np.empty(S * S)
         self.knee, self.slope = np.empty(S), np.empty(S)
@@ -113,7 +115,7 @@ cdef class Estimator(Accumulator):
         self.structure.maximise(new)
         if self.tied:
             self.tie(update, point[S] / point[0])
-        return sums[0]
+        return sums[0] + self.log_heights
 
     cdef void tie(self, double *update, double K) noexcept nogil:
         """Turn the free update into that under sigma2 = K alpha: first alpha at the old K."""
@@ -177,7 +179,7 @@ cdef class Estimator(Accumulator):
         for s in range(self.own):
             gradient[s] *= -2 * self.unit[s] * (1 if s < S else z[s] * self.unit[s])
         self.structure.pull_back(z + self.own, g + 3 * S, gradient + self.own)
-        return sums[0]
+        return sums[0] + self.log_heights
 
 
 cdef double take_step(void *model, const double *point, double *update) noexcept nogil:

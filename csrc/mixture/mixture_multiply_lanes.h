@@ -4,7 +4,7 @@
 static void SIMD(multiply)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const double *A, ptrdiff_t row,
                            ptrdiff_t column, const double *B, double *C)
 {
-    enum { ROWS = 7 };
+    enum { ROWS = 7, VECTORS = LANES == 8 ? 3 : 1 }; /* as many sums as the registers hold */
     if (n < LANES || m < ROWS) {
         memset(C, 0, (size_t)(m * n) * sizeof(double));
         for (ptrdiff_t i = 0; i < m; i++)
@@ -14,18 +14,24 @@ static void SIMD(multiply)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const double *
         return;
     }
     for (ptrdiff_t top = 0; top < m; top += ROWS)
-        for (ptrdiff_t left = 0; left < n; left += LANES) {
+        for (ptrdiff_t left = 0; left < n; left += VECTORS * LANES) {
             const ptrdiff_t i = top < m - ROWS ? top : m - ROWS;
-            const ptrdiff_t j = left < n - LANES ? left : n - LANES;
-            vd sum[ROWS];
-            UNROLLED for (int r = 0; r < ROWS; r++)
-                sum[r] = v_set(-0.0);
-            for (ptrdiff_t l = 0; l < k; l++) {
-                const vd right = v_load(B + l * n + j);
+            ptrdiff_t j[VECTORS];
+            vd sum[ROWS][VECTORS], right[VECTORS];
+            UNROLLED for (int v = 0; v < VECTORS; v++) {
+                j[v] = left + v * LANES < n - LANES ? left + v * LANES : n - LANES;
                 UNROLLED for (int r = 0; r < ROWS; r++)
-                    sum[r] += right * A[(i + r) * row + l * column];
+                    sum[r][v] = v_set(-0.0);
+            }
+            for (ptrdiff_t l = 0; l < k; l++) {
+                UNROLLED for (int v = 0; v < VECTORS; v++)
+                    right[v] = v_load(B + l * n + j[v]);
+                UNROLLED for (int r = 0; r < ROWS; r++)
+                    UNROLLED for (int v = 0; v < VECTORS; v++)
+                        sum[r][v] += right[v] * A[(i + r) * row + l * column];
             }
             UNROLLED for (int r = 0; r < ROWS; r++)
-                v_store(C + (i + r) * n + j, sum[r]);
+                UNROLLED for (int v = 0; v < VECTORS; v++)
+                    v_store(C + (i + r) * n + j[v], sum[r][v]);
         }
 }

@@ -22,8 +22,9 @@ class Packed:
             cases.by_locus, (cases.x, None, cases.h, cases.M)
         )
         copies = cases.by_locus(cases.copies[:, 0] + cases.copies[:, 1])
+        divisor, logs = copies - divisor_offset, cases.by_locus(np.log(cases.h))
         self.totals = np.array(
-            [self.dose, copies, copies - divisor_offset, self.peaks, self.height, self.area]
+            [self.dose, copies, divisor, self.peaks, self.height, self.area, logs]
         )
         """The rows that mixture_moments_estimator.pxi names."""
 

@@ -19,7 +19,7 @@ APART void SIMD(back_substitute)(const SIMD(Work) *work)
 static void SIMD(test_block)(const PeakModel *model, double *block, double *scratch, double *out)
 {
     const ptrdiff_t S = model->S;
-    const SIMD(Work) w = SIMD(carve)(S, scratch);
+    const SIMD(Work) w = SIMD(carve)(S, scratch, 0);
     const vd zero = v_set(0.0), one = v_set(1.0);
     for (int c = 0; c < BLOCK; c += LANES) {
         SIMD(weigh)(model, block + c, &w);

@@ -19,8 +19,11 @@ enum { LOCUS_SIZE = SLOTS * SLOT_SIZE };
 /* A pivot holds the L D L' of a diagonal tile. */
 enum { L10, L20, L21, INVERSE_D };
 
+/* The most sets of lanes that go through one stage of an E-step before the next stage begins. */
+enum { BATCH = 8 };
+
 /* The doubles of scratch space that a kernel needs. */
-#define SCRATCH_SIZE(S) (BLOCK * (3 * TRIANGLE(SIDE(S)) + 57 * SIDE(S) + 8))
+#define SCRATCH_SIZE(S) (BLOCK * (3 * TRIANGLE(SIDE(S)) + (30 + 27 * BATCH) * SIDE(S) + 8))
 
 /* Left alone, GCC loads each element of a tile three times, keeps nine pointers into it, holds
  * tiles on the stack, and runs out of registers in the one function that it makes of all. */

@@ -5,17 +5,19 @@
 #include "mixture_multiply_lanes.h"
 
 /* After `factor`, which left z in a. Sets a to P y, adds Q below the diagonal of G, and sets the
- * diagonal of Q. Takahashi's recurrence, with y as a border, goes from the last column to the first:
+ * diagonal of Q. Takahashi's recurrence, with y as a border, starts from the last column:
  *
  *     Q_IJ = a_I z_J' - sum_K Q_IK L_KJ        a_J = z_J - sum_I L_IJ' a_I        for I, K > J
  *     Q_JJ = z_J a_J' - D_J^-1 - sum_I L_IJ' Q_IJ
  *
  * Each column goes one tile to the right of L's, where L is no longer needed. */
-APART void SIMD(add_inverse)(const SIMD(Work) *w, vd *G, vd *diagonal)
+APART void SIMD(add_inverse)(const SIMD(Work) *w, vd *G)
 {
     const ptrdiff_t n = w->n, stride = w->stride;
-    vd *pivot = w->L + (n - 1) * (stride + 9), *end = pivot + stride, *z = w->a + 3 * (n - 1);
-    for (ptrdiff_t J = n - 1; J >= 0; J--, pivot -= stride + 9, end -= 9, z -= 3, G += 9) {
+    vd *const factors = w->L, *const solved = w->a, *const diagonal = w->diagonal;
+    for (ptrdiff_t J = n - 1; J >= 0; J--, G += 9) {
+        vd *const pivot = factors + J * stride + 9 * J, *const end = factors + n * stride + 9 * J;
+        vd *const z = solved + 3 * J;
         const vd l10 = pivot[L10], l20 = pivot[L20], l21 = pivot[L21], *inverse = pivot + INVERSE_D;
         const vd *known = z + 3;
         vd D[9], a[3] = {z[0], z[1], z[2]};
@@ -74,12 +76,11 @@ APART void SIMD(add_inverse)(const SIMD(Work) *w, vd *G, vd *diagonal)
 
 /* The whole solve for Lambda = diag(own) + weight loading loading', by Sherman and Morrison:
  * P = diag(p) - c u u', with u = p loading. Sets a, the diagonal of Q, u, and c u. */
-APART void SIMD(rank_one)(const PeakModel *model, const SIMD(Work) *work, vd *diagonal, vd *u,
-                          vd *cu)
+APART void SIMD(rank_one)(const PeakModel *model, const SIMD(Work) *work, vd *u, vd *cu)
 {
     const SIMD(Work) w = *work;
     const ptrdiff_t S = model->S, padded = 3 * w.n;
-    vd gram = v_set(0.0), along = gram;
+    vd *const diagonal = w.diagonal, gram = v_set(0.0), along = gram;
     for (ptrdiff_t s = 0; s < padded; s++) {
         const double loading = s < S ? model->loading[s] : 0.0;
         const vd d = w.spread[s] + (s < S ? model->own[s] : 0.0);
@@ -117,15 +118,15 @@ APART void SIMD(add_rank_one)(ptrdiff_t n, vd *G, const vd *a, const vd *u, cons
 
 /* Adds g_alpha, g_sigma2, g_tau and the diagonal of G to `score`, by locus. Returns r' V^-1 r. */
 APART vd SIMD(add_scores)(const PeakModel *model, const double *cases, const SIMD(Work) *work,
-                          const vd *diagonal, vd *score)
+                          vd *score)
 {
     const SIMD(Work) w = *work;
     const double *const alpha = model->alpha;
     vd distance = v_set(0.0);
     for (ptrdiff_t s = 0, S = model->S; s < S; s++, cases += LOCUS_SIZE, score += 4) {
         const vd a = w.a[s], spread = w.spread[s], v = w.y[s] - a * spread;
-        const vd variance = spread * (1.0 + (diagonal[s] - a * a) * spread); /* of v, given M */
-        vd sum[4] = {score[0], score[1], score[2], score[3] + diagonal[s]}, own = v * a;
+        const vd variance = spread * (1.0 + (w.diagonal[s] - a * a) * spread); /* of v, given M */
+        vd sum[4] = {score[0], score[1], score[2], score[3] + w.diagonal[s]}, own = v * a;
         for (int i = 0; i < SLOTS; i++) {
             const double *slot = cases + i * SLOT_SIZE;
             const vd weight = w.weights[SLOTS * s + i], d = SIMD(residual)(slot, alpha[s], v);
@@ -182,30 +183,49 @@ SIMD_INLINE void SIMD(untile)(ptrdiff_t S, const double *tiles, double *matrix)
     }
 }
 
+/* The lanes from case c on. */
+SIMD_INLINE const double *SIMD(cases_at)(const double *blocks, ptrdiff_t S, ptrdiff_t c)
+{
+    return blocks + c / BLOCK * S * LOCUS_SIZE + c % BLOCK;
+}
+
 /* The sums that mixture_moments.pyx defines, over the first so many cases of some blocks. The
- * deviance lacks sum log h. For a DIAGONAL Lambda, only the diagonal of G is summed. */
+ * deviance lacks sum log h. For a DIAGONAL Lambda, only the diagonal of G is summed.
+ *
+ * Large L and G fill the first cache. The sets of lanes then go through each stage in batches, so
+ * that the peaks do not push them out between one solve and the next. */
 static void SIMD(sum_cases)(const PeakModel *model, const double *blocks, ptrdiff_t count,
                             double *scratch, double *sums)
 {
-    const SIMD(Work) w = SIMD(carve)(model->S, scratch);
-    const ptrdiff_t S = model->S, padded = 3 * w.n;
-    vd *diagonal = w.rest, *u = diagonal + padded, *cu = u + padded, *score = cu + padded;
-    vd *G = score + 4 * S, deviance = v_set(0.0);
-    const ptrdiff_t summed = 4 * S + (model->shape == DIAGONAL ? 0 : TRIANGLE(w.n));
+    const ptrdiff_t S = model->S, n = SIDE(S);
+    const int large = model->shape == DENSE && TRIANGLE(n) * LANES > 750; /* 6 kB of G */
+    const ptrdiff_t batch = large ? BATCH : 1;
+    SIMD(Work) work[BATCH];
+    for (ptrdiff_t i = 0; i < batch; i++)
+        work[i] = SIMD(carve)(S, scratch, i);
+    vd *u = work[batch - 1].rest, *cu = u + 3 * n, *score = cu + 3 * n, *G = score + 4 * S;
+    vd deviance = v_set(0.0);
+    const ptrdiff_t summed = 4 * S + (model->shape == DIAGONAL ? 0 : TRIANGLE(n));
     memset(score, 0, (size_t)(summed + 7) * sizeof(vd));
-    for (ptrdiff_t c = 0; c < count; c += LANES) {
-        const double *cases = blocks + c / BLOCK * S * LOCUS_SIZE + c % BLOCK;
-        SIMD(weigh)(model, cases, &w);
-        if (model->shape == DENSE) {
-            SIMD(factor)(model, &w);
-            SIMD(add_inverse)(&w, G, diagonal);
-        } else {
-            SIMD(rank_one)(model, &w, diagonal, u, cu);
-            if (model->shape == RANK_ONE)
-                SIMD(add_rank_one)(w.n, G, w.a, u, cu);
+    for (ptrdiff_t c = 0; c < count; c += batch * LANES) {
+        const ptrdiff_t left = (count - c + LANES - 1) / LANES, sets = left < batch ? left : batch;
+        for (ptrdiff_t i = 0; i < sets; i++)
+            SIMD(weigh)(model, SIMD(cases_at)(blocks, S, c + i * LANES), work + i);
+        for (const SIMD(Work) *w = work; w < work + sets; w++) {
+            if (model->shape == DENSE) {
+                SIMD(factor)(model, w);
+                SIMD(add_inverse)(w, G);
+            } else {
+                SIMD(rank_one)(model, w, u, cu);
+                if (model->shape == RANK_ONE)
+                    SIMD(add_rank_one)(n, G, w->a, u, cu);
+            }
+            deviance += SIMD(log_determinant)(n, w->scale);
         }
-        deviance += SIMD(log_determinant)(w.n, w.scale);
-        deviance += SIMD(add_scores)(model, cases, &w, diagonal, score);
+        for (ptrdiff_t i = sets - 1; i >= 0; i--) {
+            const double *cases = SIMD(cases_at)(blocks, S, c + i * LANES);
+            deviance += SIMD(add_scores)(model, cases, work + i, score);
+        }
     }
     const double *scores = SIMD(sum_each)(score, summed);
     double *matrix = sums + 1 + 3 * S;

@@ -14,32 +14,37 @@
  */
 #include "mixture_layout.h"
 
-/* Each vector has a place for the loci that fill the last tile. */
+/* The vectors of one set of lanes. Each has a place for the loci that fill the last tile. */
 typedef struct {
     ptrdiff_t n;      /* the tiles along a side */
     ptrdiff_t stride; /* from a tile of L to the one below it */
     vd *L;            /* the factors of Lambda + 1/W, with a tile to spare in each row */
     vd *panel;        /* a row of L D */
+    double *zeros;    /* a row of Lambda beyond the last locus */
     vd *weights;      /* w, by locus and slot */
     vd *spread;       /* 1/W */
     vd *y, *a;
-    vd *scale; /* W / prod w */
-    double *zeros;
-    vd *rest;
+    vd *scale;    /* W / prod w */
+    vd *diagonal; /* of a a' - P */
+    vd *rest;     /* free, if this is the last set */
 } SIMD(Work);
 
-SIMD_INLINE SIMD(Work) SIMD(carve)(ptrdiff_t S, double *scratch)
+/* The Work of one set in a batch. The sets share L, `panel` and `zeros`. */
+SIMD_INLINE SIMD(Work) SIMD(carve)(ptrdiff_t S, double *scratch, ptrdiff_t set)
 {
     const ptrdiff_t n = SIDE(S), padded = 3 * n;
     SIMD(Work) w = {n, 9 * (n + 1), (vd *)simd_align(scratch)};
     w.panel = w.L + n * w.stride;
-    w.weights = w.panel + 3 * padded;
+    w.zeros = (double *)(w.panel + 3 * padded);
+    w.weights = w.panel + 4 * padded + set * (SLOTS + 5) * padded;
     w.spread = w.weights + SLOTS * padded;
     w.y = w.spread + padded;
     w.a = w.y + padded;
     w.scale = w.a + padded;
-    w.zeros = memset(w.scale + padded, 0, (size_t)padded * sizeof(double));
-    w.rest = w.scale + 2 * padded;
+    w.diagonal = w.scale + padded;
+    w.rest = w.diagonal + padded;
+    if (S < padded)
+        memset(w.zeros, 0, (size_t)padded * sizeof(double));
     for (ptrdiff_t s = S; s < padded; s++) {
         w.spread[s] = w.scale[s] = v_set(1.0);
         w.y[s] = v_set(0.0);
@@ -57,7 +62,7 @@ SIMD_INLINE vd SIMD(by_slot)(vd ratio, vd filled, vd empty)
 #endif
 }
 
-/* Sets `weights`, `spread`, y and `scale`. Over a common denominator, a locus takes one division. */
+/* Sets `weights`, `spread`, y and `scale`. A common denominator leaves one division a locus. */
 APART void SIMD(weigh)(const PeakModel *given, const double *cases, const SIMD(Work) *work)
 {
     const PeakModel model = *given;

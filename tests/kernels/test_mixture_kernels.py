@@ -65,6 +65,25 @@ def test_every_way_to_cut_the_matrix_into_tiles(simd, loci):
     assert_close(one_step(frame, model)[4], reference.dense_step(cases, *parameters(model))[1][3])
 
 
+def test_more_cases_than_a_batch_holds(simd):
+    model = random_model(np.random.default_rng(3), 16)
+    frame = mixture.simulate(model, 75)
+    stacked = reference.Stacked(list(reference.cases_of(frame, model.loci)))
+    deviance, update = stacked.step(*parameters(model))
+    for ours, theirs in zip(one_step(frame, model), (deviance, *update), strict=True):
+        assert_close(ours, theirs)
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e12])
+def test_a_determinant_beyond_the_range_of_a_double(simd, factor):
+    model = random_model(np.random.default_rng(4), 23)
+    frame = mixture.simulate(model, 2)
+    alpha, *variances = parameters(model)
+    scaled = mixture.Model(model.loci, alpha * factor**0.5, *(v * factor for v in variances))
+    moved = one_step(frame.assign(area=frame["area"] * factor**0.5), scaled)[0]
+    assert_close(moved, one_step(frame, model)[0] + len(frame) * np.log(factor))
+
+
 @pytest.mark.parametrize("covariance", ["none", "diagonal", "exchangeable", "low-rank"])
 @given(study=studies())
 @settings(max_examples=4)

@@ -2,7 +2,8 @@
 
 cdef enum:
     ROOM = 16384  # choices that one box may list
-    ASCENTS = 8  # steps on the multipliers of one box, for each contributor after the first
+    ASCENTS = 4  # multipliers tried in one box
+cdef double LONGEST_RISE = 60  # of the bound, that one such step aims at
 
 
 cdef struct Box:
@@ -20,12 +21,13 @@ cdef class Search(Ranking):
     cdef Box **heap
     cdef Py_ssize_t boxes, capacity, box_bytes
     cdef Bounds bounds
-    cdef int corner_level  # of the vectors that hold a box's corners
-    cdef int32_t *cheapest
-    cdef int32_t *last
-    cdef int32_t *order
+    cdef int places  # the live options of the box in hand
+    cdef Tree tree
+    cdef double *second  # [locus]: the margin of its second best option
+    cdef double choices_left  # in the box in hand
     cdef int32_t *listed
-    cdef double *second
+    cdef int32_t *touched  # tangent choices that wait to be scored together
+    cdef int waiting
 
     def __dealloc__(self):
         while self.boxes:
@@ -35,15 +37,18 @@ cdef class Search(Ranking):
     def __init__(self, *tables):
         super().__init__(*tables)
         cdef int loci = self.stain.loci, options = self.stain.first_option[loci]
+        cdef int width = self.stain.width, depth = self.stain.depth
         self.box_bytes = sizeof(Box) + loci * sizeof(int32_t) + options // 8 + 1
-        self.bounds.first, self.bounds.live = self.integers(loci + 1), self.integers(options + 1)
-        self.bounds.terms = self.doubles(options * TERMS)
-        self.bounds.rows = self.doubles(options * ROW)
-        self.bounds.least, self.bounds.scratch = self.doubles(loci * CORNERS), self.scratch
-        self.cheapest, self.last = self.integers(loci), self.integers(loci)
-        self.order, self.second = self.integers(loci), self.doubles(loci)
-        self.listed = self.integers(ROOM * loci)
-        self.corner_level = min(self.level, self.stain.people - 1)
+        self.bounds.count = <int32_t *> self.doubles(width)
+        self.bounds.live = self.integers(loci * depth)
+        self.bounds.layers = <Layer *> self.doubles(width // GROUP * depth * sizeof(Layer) // 8)
+        self.bounds.tangent, self.bounds.cheapest = self.doubles(width), self.doubles(width)
+        self.bounds.least, self.bounds.scratch = self.doubles(CORNERS * width), self.scratch
+        self.tree.locus, self.tree.first = self.integers(loci), self.integers(loci + 1)
+        self.tree.option, self.tree.rows = self.integers(options), self.doubles(options * ROW)
+        self.tree.taken, self.tree.sums = self.integers(loci), self.scratch
+        self.second = self.doubles(loci)
+        self.listed, self.touched = self.integers(ROOM * loci), self.integers(GROUP * loci)
         if self.modelled:
             self.add_boxes_of_amounts()
         else:
@@ -56,30 +61,64 @@ cdef class Search(Ranking):
         """
         cdef int i, k, hidden, fitted, n = self.stain.people
         cdef double least = INFINITY, most = 0
+        cdef double low[PEOPLE]
+        cdef double high[PEOPLE]
         cdef Box *box
         for i in range(self.stain.first_peak[self.stain.loci]):
             least, most = min(least, self.heights[i] / 2), max(most, self.heights[i])
+        for k in range(n):
+            high[k] = self.extreme_amount(k, least, 1) * (1 + 1e-9)
+            low[k] = self.extreme_amount(k, high[k], -1) * (1 - 1e-9)
         for hidden in range(-1, n):
             for fitted in range(1 << n):
                 if fitted == 0 if hidden < 0 else fitted >> hidden & 1 and self.can_hide(hidden):
                     box = self.add_box(hidden)
                     box.least_squares = fitted
                     for k in range(n):
-                        box.low[k], box.high[k] = 0 if fitted >> k & 1 else least, most
+                        box.low[k] = 0 if fitted >> k & 1 else low[k]
+                        box.high[k] = most if fitted >> k & 1 else high[k]
         return 0
 
+    cdef double extreme_amount(self, int person, double amount, int sign) noexcept:
+        """The largest H that a choice's unshared alleles give, or for a sign of -1 the least.
+
+        This is Dinkelbach's method for the ratio a / G, from an amount that is less extreme.
+        """
+        cdef int s, option, n = self.stain.people
+        cdef const double *row
+        cdef const double *best = NULL
+        cdef double heights, copies, moment, most
+        while True:
+            heights = copies = 0
+            for s in range(self.stain.loci):
+                most = -INFINITY
+                for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
+                    row = self.stain.unshared + (option * n + person) * (n + 1)
+                    moment = sign * (row[n] - row[person] * amount)
+                    if moment > most:
+                        most, best = moment, row
+                heights, copies = heights + best[n], copies + best[person]
+            if copies == 0 or sign * (heights / copies - amount) <= 0:
+                return amount
+            amount = heights / copies
+
     cdef int add_box_of_proportions(self) except -1:
-        cdef int s, i, size = self.stain.people * (self.stain.people + 1)
-        cdef const int32_t *first = self.stain.first_option
-        cdef double largest, most = 0
+        """The best t is N / Q, and Q is at least what the loci reach each with its own p."""
+        cdef int s, option, i, n = self.stain.people, size = n * (n + 1)
+        cdef double system[PEOPLE * (PEOPLE + 1)]
+        cdef double proportion[PEOPLE]
+        cdef double largest, inverse, least = 0, most = 0
         cdef Box *box = self.add_box(-1)
         for s in range(self.stain.loci):
-            largest = 0
-            for i in range(first[s] * size, first[s + 1] * size):
-                largest = max(largest, self.stain.normal[i])
-            most += largest
+            largest = inverse = 0
+            for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
+                for i in range(size):
+                    system[i] = self.stain.normal[option * size + i]
+                    largest = max(largest, system[i])
+                inverse = max(inverse, best_proportions(n, system, proportion))
+            least, most = least + 1 / inverse, most + largest
         box.low[0] = self.stain.freedom / most / 2
-        box.high[0] = 2 * self.stain.freedom / self.least_misfit
+        box.high[0] = 2 * self.stain.freedom / least
         for i in range(1, self.stain.people):
             box.high[i] = 1
         return 0
@@ -122,6 +161,7 @@ cdef class Search(Ranking):
                     self.visit(box, rank)
                 finally:
                     free(box)
+            self.offer_touched()
         return self.heap[0].bound if self.boxes else INFINITY
 
     cdef inline uint8_t *bits(self, Box *box) noexcept nogil:
@@ -183,9 +223,12 @@ cdef class Search(Ranking):
             total += loss[k]
             if loss[k] > loss[side]:
                 side = k
-        self.offer(1, tangent_choice(box))
-        if total < 300:  # in a wide box, the choice is too poor a start
+        self.touch(tangent_choice(box))
+        if total < 100:  # in a wide box, the choice is too poor a start
+            if self.count < rank:
+                self.offer_touched()
             self.descend_locally()
+            self.widen(rank)
         if not self.drop_options(box, self.to_beat(rank), start):
             return 0
         if self.enumerate_box(start, total):
@@ -197,6 +240,17 @@ cdef class Search(Ranking):
         self.push(box).high[side] = middle
         self.push(box).low[side] = middle
         return 0
+
+    cdef void touch(self, const int32_t *choice) noexcept nogil:
+        cdef int loci = self.stain.loci
+        memcpy(self.touched + self.waiting * loci, choice, loci * sizeof(int32_t))
+        self.waiting += 1
+        if self.waiting == GROUP:
+            self.offer_touched()
+
+    cdef void offer_touched(self) noexcept nogil:
+        self.offer(self.waiting, self.touched)
+        self.waiting = 0
 
     cdef bint in_order(self, const Box *box) noexcept nogil:
         """Whether the box holds a point where the unknown contributors go from major to minor."""
@@ -216,148 +270,156 @@ cdef class Search(Ranking):
     cdef void fill(self, Box *box, double *loss) noexcept nogil:
         """Compute the terms of the box's live options, and what each side costs its bound."""
         cdef Bounds *bounds = &self.bounds
-        cdef const uint8_t *bits = self.bits(box)
-        cdef int k, s, option, places = 0, n = self.stain.people, loci = self.stain.loci
-        bounds.low, bounds.high = box.low, box.high
-        for k in range(n):
-            bounds.equations[k] = (
-                self.stain.normal if box.least_squares >> k & 1 else self.stain.unshared
-            )
-        for s in range(loci):
-            bounds.first[s] = places
-            for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
-                bounds.live[places] = option
-                places += bits[option >> 3] >> (option & 7) & 1
-        bounds.first[loci] = places
-        self.work += 100 + self.stain.first_option[loci] / 8.0 + 2 * n * places
+        cdef int k, s, n = self.stain.people, loci = self.stain.loci
+        bounds.low, bounds.high, bounds.least_squares = box.low, box.high, box.least_squares
+        self.places = 0
+        for k in range(self.stain.width // GROUP):
+            self.lay_out(box, k * GROUP, min((k + 1) * GROUP, loci))
+        self.work += 100 + self.stain.first_option[loci] / 8.0 + 2 * n * self.places
         if self.modelled:
-            run_model_terms(self.corner_level, &self.stain, bounds, tangent_choice(box), loss)
-            self.work += loci * loci * (1 + loci / 20.0) + 10 * n * places
+            for s in range(loci):
+                bounds.tangent[s] = self.stain.packed[tangent_choice(box)[s]]
+            run_model_terms(self.level, &self.stain, bounds, loss)
+            self.work += loci * loci * (1 + loci / 20.0) + 10 * n * self.places
             return
-        run_free_terms(self.corner_level, &self.stain, bounds)
+        run_free_terms(self.level, &self.stain, bounds)
         loss[0] = self.stain.freedom / 8 * log(box.high[0] / box.low[0]) ** 2
         for k in range(1, n):
-            loss[k] = self.stain.freedom * 12 * (box.high[k] - box.low[k]) ** 2
+            loss[k] = self.stain.freedom * 32 * (box.high[k] - box.low[k]) ** 2
+
+    cdef void lay_out(self, Box *box, int start, int end) noexcept nogil:
+        """Put the live options of one group's loci into its layers."""
+        cdef const uint8_t *bits = self.bits(box)
+        cdef Layer *layers = layers_of(&self.stain, &self.bounds, start)
+        cdef const double *packed = self.stain.packed
+        cdef const double *prior = self.stain.prior
+        cdef int32_t *live
+        cdef int s, option, r, count, most = 0
+        for s in range(start, end):
+            live, count = self.bounds.live + s * self.stain.depth, 0
+            for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
+                live[count] = option
+                count += bits[option >> 3] >> (option & 7) & 1
+            self.bounds.count[s], most = count, max(most, count)
+            self.places += count
+        for s in range(start, end):
+            live, count = self.bounds.live + s * self.stain.depth, self.bounds.count[s]
+            for r in range(most):
+                option = live[r * (r < count)]
+                layers[r].packed[s - start] = packed[option]
+                layers[r].prior[s - start] = prior[option]
 
     cdef double subgradient_ascent(self, Box *box, double to_beat) noexcept nogil:
-        """Raise the bound by steps on the multipliers, each shrinking when its moment turns."""
+        """Raise the bound by Polyak's steps on the multipliers, which aim just past `to_beat`."""
         cdef Bounds *bounds = &self.bounds
-        cdef double step[PEOPLE]
-        cdef double bound, moment, best = -INFINITY
-        cdef int k, s, corner, ascent, n = self.stain.people, loci = self.stain.loci
+        cdef double moment[PEOPLE]
+        cdef double bound, norm, rise, share = 1, best = -INFINITY
+        cdef int k, s, ascent, n = self.stain.people, loci = self.stain.loci
         bounds.multiplier = box.multiplier
-        for ascent in range(ASCENTS * (n - 1) if self.modelled else 0):
-            bound = run_lowest(self.corner_level, &self.stain, bounds, self.cheapest, &corner)
-            self.work += 2 * loci + bounds.first[loci]
+        for ascent in range(ASCENTS):
+            bound = run_lowest(self.level, &self.stain, bounds, moment)
+            self.work += 2 * loci + self.places
             if bound > to_beat:
                 return bound
             if bound > best:
                 best, box.multiplier = bound, bounds.multiplier
+            else:
+                share /= 2
+            if not self.modelled or ascent == ASCENTS - 1:
+                break
+            norm = 0
             for k in range(n):
-                moment = 0
-                for s in range(loci):
-                    moment += bounds.terms[self.cheapest[s] * TERMS + (k + 1) * CORNERS + corner]
-                if ascent == 0:
-                    step[k] = (1 if moment > 0 else -1) * 3 / box.high[k]
-                else:
-                    step[k] *= 1.5 if moment * step[k] > 0 else -0.5
-                bounds.multiplier[k] += step[k]
                 # Where least squares may stop at H = 0, the moment is only known not to exceed 0.
+                if box.low[k] == 0 and bounds.multiplier[k] == 0:
+                    moment[k] = max(moment[k], 0.0)
+                moment[k] /= box.high[k]
+                norm += moment[k] * moment[k]
+            if norm < 1e-6:  # a longer step would multiply the moments' rounding errors
+                break
+            rise = best - bound + share * min(to_beat - best + 1, LONGEST_RISE)
+            for k in range(n):
+                bounds.multiplier[k] += rise * moment[k] / (norm * box.high[k])
                 if box.low[k] == 0:
                     bounds.multiplier[k] = max(bounds.multiplier[k], 0.0)
-        bounds.multiplier = box.multiplier
-        bound = run_lowest(self.corner_level, &self.stain, bounds, self.cheapest, &corner)
+        if bound < best:
+            bounds.multiplier = box.multiplier
+            bound = run_lowest(self.level, &self.stain, bounds, moment)
         for s in range(loci):
-            tangent_choice(box)[s] = bounds.live[self.cheapest[s]]
+            tangent_choice(box)[s] = bounds.live[s * self.stain.depth + <int> bounds.cheapest[s]]
         return bound
 
     cdef bint drop_options(self, Box *box, double to_beat, double *start) noexcept nogil:
-        """Turn `rows` into excesses over each locus's least, which add up from `start`.
-
-        Then drop the options that go too far alone. False if that empties a locus.
-        """
-        cdef Bounds *bounds = &self.bounds
-        cdef int j, s, place, corners = 1 << self.stain.people
-        memset(start, 0, ROW * sizeof(double))
-        for j in range(CORNERS):
-            start[j] = bounds.total[j] - to_beat if j < corners else INFINITY
+        """Drop the options that go too far alone. False if that empties a locus."""
+        cdef uint8_t *bits = self.bits(box)
+        cdef const Layer *layers
+        cdef const int32_t *live
+        cdef double margin, lowest, second, choices = 1
+        cdef int s, r, dropped, kept
+        run_excesses(self.level, &self.stain, &self.bounds, to_beat, start)
         for s in range(self.stain.loci):
-            for place in range(bounds.first[s], bounds.first[s + 1]):
-                for j in range(corners):
-                    bounds.rows[place * ROW + j] -= bounds.least[s * CORNERS + j]
-            if self.modelled:
-                self.moment_rows(box, s, start + CORNERS)
-        for s in range(self.stain.loci):
-            if not self.keep_possible(box, s, start):
+            layers = layers_of(&self.stain, &self.bounds, s)
+            live, kept = self.bounds.live + s * self.stain.depth, self.bounds.count[s]
+            lowest = second = INFINITY
+            for r in range(self.bounds.count[s]):
+                margin = layers[r].margin[s % GROUP]
+                dropped = margin > 0
+                bits[live[r] >> 3] &= ~(dropped << (live[r] & 7))
+                kept -= dropped
+                second, lowest = min(second, max(margin, lowest)), min(lowest, margin)
+            if not kept:
                 return False
+            self.second[s], choices = second, choices * kept
+        self.choices_left = choices
         return True
-
-    cdef void moment_rows(self, const Box *box, int s, double *start) noexcept nogil:
-        """Moments fall as H rises: m ≥ 0 at the lowest corner, and m ≤ 0 at the highest."""
-        cdef Bounds *bounds = &self.bounds
-        cdef int j, k, place, corner, n = self.stain.people
-        cdef double least, sign
-        cdef double *column
-        for j in range(2 * n):
-            k, corner = j >> 1, ((1 << n) - 1) * (j & 1)
-            sign = 1 if j & 1 else -1 if box.low[k] > 0 else 0
-            column, least = bounds.rows + CORNERS + j, INFINITY
-            for place in range(bounds.first[s], bounds.first[s + 1]):
-                column[place * ROW] = (
-                    sign * bounds.terms[place * TERMS + (k + 1) * CORNERS + corner]
-                )
-                least = min(least, column[place * ROW])
-            for place in range(bounds.first[s], bounds.first[s + 1]):
-                column[place * ROW] -= least
-            start[j] += least - 1e-9 * box.high[k]
-
-    cdef bint keep_possible(self, Box *box, int s, const double *start) noexcept nogil:
-        """Move the options that can still win to the front of their locus, and clear the rest."""
-        cdef Bounds *bounds = &self.bounds
-        cdef int j, place, option, kept = bounds.first[s], n = self.stain.people
-        cdef double cost, moment, lowest = INFINITY
-        cdef const double *row
-        self.second[s] = INFINITY
-        for place in range(bounds.first[s], bounds.first[s + 1]):
-            row, option = bounds.rows + place * ROW, bounds.live[place]
-            cost, moment = INFINITY, 0
-            for j in range(1 << n):
-                cost = min(cost, start[j] + row[j])
-                moment = max(moment, start[CORNERS + j] + row[CORNERS + j])
-            if cost > 0 or moment > 0:
-                self.bits(box)[option >> 3] &= ~(1 << (option & 7))
-                continue
-            self.second[s] = min(self.second[s], max(cost, lowest))
-            lowest = min(lowest, cost)
-            memmove(bounds.rows + kept * ROW, row, ROW * sizeof(double))
-            bounds.live[kept] = option
-            kept += 1
-        self.last[s] = kept
-        return kept > bounds.first[s]
 
     cdef bint enumerate_box(self, const double *start, double loss) noexcept nogil:
         """Score all the box's choices that can still win, unless halving it promises more."""
-        cdef double choices = 1, allowed = 200 + (2000 + 100 * self.top) / (loss * loss)
+        cdef double allowed = 100 + (500 + 100 * self.top) / (loss * loss)
         cdef Py_ssize_t found, steps
-        cdef int s, place
-        # The clearest loci come first, so that the tree branches late.
-        for s in range(self.stain.loci):
-            place = s
-            while place and self.second[self.order[place - 1]] < self.second[s]:
-                self.order[place] = self.order[place - 1]
-                place -= 1
-            self.order[place] = s
-            choices *= self.last[s] - self.bounds.first[s]
-        steps = <Py_ssize_t> (2e6 if choices < 128 + 6 * self.top else min(allowed, 2e6))
+        if self.choices_left < 128 + 6 * self.top:
+            allowed = INFINITY
+        if self.choices_left > pow(allowed, 3.5):  # such a tree seldom ends within the steps
+            return False
+        steps = <Py_ssize_t> min(allowed, 2e6)
+        self.plant_tree()
         found = run_enumerate(
-            self.corner_level, &self.stain, &self.bounds, start, self.order, self.last,
-            self.cheapest, &steps, min(steps // 16, <Py_ssize_t> ROOM), self.listed,
+            min(self.level, self.stain.people - 1),  # the vectors that hold a box's corners
+            &self.stain, &self.tree, start, &steps, min(steps // 16, <Py_ssize_t> ROOM),
+            self.listed,
         )
         self.work += 2 * steps
         if found < 0:
             return False
         self.offer(found, self.listed)
         return True
+
+    cdef void plant_tree(self) noexcept nogil:
+        """Copy the excesses of the options left. The clearest loci come first, to branch late."""
+        cdef Tree *tree = &self.tree
+        cdef const Layer *layer
+        cdef double *row
+        cdef int s, step, r, j, lane, rows = 0, n = self.stain.people, last = (1 << n) - 1
+        for s in range(self.stain.loci):
+            step = s
+            while step and self.second[tree.locus[step - 1]] < self.second[s]:
+                tree.locus[step] = tree.locus[step - 1]
+                step -= 1
+            tree.locus[step] = s
+        for step in range(self.stain.loci):
+            s, tree.first[step] = tree.locus[step], rows
+            for r in range(self.bounds.count[s]):
+                layer, lane = layers_of(&self.stain, &self.bounds, s) + r, s % GROUP
+                if layer.margin[lane] > 0:
+                    continue
+                row = tree.rows + rows * ROW
+                for j in range(last + 1):
+                    row[j] = layer.cost[j][lane]
+                for j in range(n):
+                    row[CORNERS + 2 * j] = layer.moment[j][0][lane]
+                    row[CORNERS + 2 * j + 1] = layer.moment[j][last][lane]
+                tree.option[rows] = self.bounds.live[s * self.stain.depth + r]
+                rows += 1
+        tree.first[self.stain.loci] = rows
 
 
 cdef inline int32_t *tangent_choice(Box *box) noexcept nogil:

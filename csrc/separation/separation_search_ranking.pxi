@@ -2,6 +2,7 @@
 
 cdef enum:
     BATCH = 16  # choices scored in one call
+    GOOD_NEIGHBOURS = 12  # of one choice: about so many are worth their ranks
 
 
 cdef class Ranking(Tables):
@@ -15,19 +16,23 @@ cdef class Ranking(Tables):
     cdef int32_t *choices
     cdef int32_t *batch
     cdef int32_t *origin
+    cdef double *changed
     cdef uint64_t local_minimum
-    cdef readonly double work  # in units of some 10 ns each
+    cdef Py_ssize_t widened  # the last rank whose neighbours were tried since
+    cdef readonly double work  # in units of some 5 ns each
 
     def __init__(self, int level, Py_ssize_t top, *tables):
         super().__init__(*tables)
         cdef int loci = self.stain.loci
         self.level, self.top = level, top
-        self.scratch = self.doubles(CORNERS * (loci + 3) * (loci + 3))
+        self.scratch = self.doubles(GROUP * (loci + 5) * (loci + 1))
         self.scores = self.doubles(top)
         self.hashes = <uint64_t *> self.doubles(top)
         self.choices = self.integers(top * loci)
         self.batch = self.integers(BATCH * loci)
         self.origin = self.integers(loci)
+        self.origin[0] = -1
+        self.changed = self.doubles(self.stain.first_option[loci])
 
     def best(self):
         """The best choices so far, one a row, and their scores."""
@@ -60,7 +65,7 @@ cdef class Ranking(Tables):
         """Try every change of one locus in the choice at this rank, from 0."""
         with nogil:
             if rank < self.count:
-                self.try_neighbours(rank, False)
+                self.try_neighbours(rank)
             self.descend_locally()
 
     cdef void deviances(
@@ -80,11 +85,34 @@ cdef class Ranking(Tables):
             )
         self.work += count * (4 + loci / 4.0) * self.stain.people
 
+    cdef const double *neighbours(self, const int32_t *choice) noexcept nogil:
+        """For every option, the deviance of the choice with that option at its locus.
+
+        The last answer is kept, with its choice in `origin`.
+        """
+        cdef double amounts[BATCH * PEOPLE]
+        cdef int s, option, size = 0, loci = self.stain.loci
+        if memcmp(self.origin, choice, loci * sizeof(int32_t)) == 0:
+            return self.changed
+        memcpy(self.origin, choice, loci * sizeof(int32_t))
+        for s in range(loci):
+            for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
+                memcpy(self.batch + size * loci, choice, loci * sizeof(int32_t))
+                self.batch[size * loci + s] = option
+                size += 1
+                if size == BATCH or option + 1 == self.stain.first_option[loci]:
+                    self.deviances(size, self.batch, self.changed + option + 1 - size, amounts)
+                    size = 0
+        return self.changed
+
     cdef double to_beat(self, Py_ssize_t rank) noexcept nogil:
         """The score at this rank, from 1. What is better by 1e-7 at most counts as a tie."""
         if self.count < rank:
             return INFINITY
         return self.scores[rank - 1] - 1e-7
+
+    cdef inline bint would_rank(self, double score) noexcept nogil:
+        return score < (INFINITY if self.count < self.top else self.scores[self.top - 1])
 
     cdef void offer(self, Py_ssize_t count, const int32_t *choices) noexcept nogil:
         cdef double score[BATCH]
@@ -97,7 +125,7 @@ cdef class Ranking(Tables):
             for c in range(size):
                 for s in range(loci):
                     score[c] += self.stain.prior[choices[c * loci + s]]
-                if score[c] < (INFINITY if self.count < self.top else self.scores[self.top - 1]):
+                if self.would_rank(score[c]):
                     self.insert(score[c], choices + c * loci)
             choices += size * loci
             count -= size
@@ -122,26 +150,40 @@ cdef class Ranking(Tables):
         self.scores[place], self.hashes[place] = score, mark
         memcpy(self.choices + place * loci, choice, loci * sizeof(int32_t))
 
-    cdef void try_neighbours(self, Py_ssize_t rank, bint follow) noexcept nogil:
-        """Offer every change of one locus. With `follow`, go on from whatever takes the rank."""
-        cdef int s, option, size = 0, loci = self.stain.loci
-        cdef const int32_t *origin = self.choices + rank * loci
-        if not follow:
-            origin = <int32_t *> memcpy(self.origin, origin, loci * sizeof(int32_t))
+    cdef void try_neighbours(self, Py_ssize_t rank) noexcept nogil:
+        """Offer every change of one locus, and then the best change at all loci at once."""
+        cdef const double *deviance = self.neighbours(self.choices + rank * self.stain.loci)
+        cdef const double *prior = self.stain.prior
+        cdef int s, option, own, loci = self.stain.loci
+        cdef int32_t *changed = <int32_t *> memcpy(self.batch, self.origin, loci * sizeof(int32_t))
+        cdef int32_t *combined = changed + loci
+        cdef double score, least, total = 0
         for s in range(loci):
+            total += prior[self.origin[s]]
+        for s in range(loci):
+            own = combined[s] = self.origin[s]
+            least = deviance[own] + total
             for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
-                if option == origin[s]:
-                    continue
-                memcpy(self.batch + size * loci, origin, loci * sizeof(int32_t))
-                self.batch[size * loci + s] = option
-                size += 1
-                if size == BATCH:
-                    self.offer(size, self.batch)
-                    size = 0
-        self.offer(size, self.batch)
+                score = deviance[option] + (total + (prior[option] - prior[own]))
+                if score < least:
+                    least, combined[s] = score, option
+                if option != own and self.would_rank(score):
+                    changed[s] = option
+                    self.insert(score, changed)
+            changed[s] = own
+        self.offer(1, combined)
 
     cdef void descend_locally(self) noexcept nogil:
         """Go on until no change of one locus improves the best choice."""
         while self.count and self.local_minimum != self.hashes[0]:
-            self.local_minimum = self.hashes[0]
-            self.try_neighbours(0, True)
+            self.local_minimum, self.widened = self.hashes[0], 0
+            self.try_neighbours(0)
+
+    cdef void widen(self, Py_ssize_t rank) noexcept nogil:
+        """Try the neighbours of one more choice, if the best's are too few to fill so many ranks.
+
+        Otherwise the score to beat stays high, and too many choices are under it to be listed.
+        """
+        if self.widened < min(rank // GOOD_NEIGHBOURS, self.count - 1):
+            self.widened += 1
+            self.try_neighbours(self.widened)

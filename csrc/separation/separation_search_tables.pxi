@@ -14,7 +14,7 @@ cdef class Tables:
     cdef void *buffers[MOST_BUFFERS]
     cdef int buffer_count
     cdef const double *heights
-    cdef double least_misfit
+    cdef Loci *groups
     cdef readonly double offset  # what the deviance has beside the kernel's, without a model
 
     def __init__(
@@ -28,21 +28,27 @@ cdef class Tables:
         const double[:, ::1] peaks,  # IN: each a Peak. Without a model, only the areas are read
         const double[:, ::1] covariance,  # IN: Lambda, or None without a model
     ):
-        self.arrays = (first_peak, first_option, copies, prior, heights, peaks, covariance)
+        cdef int s
+        self.arrays = (first_peak, first_option, copies, prior, heights, peaks)
         self.modelled, self.heights = covariance is not None, &heights[0]
         self.stain.people, self.stain.known = copies.shape[2], known
         self.stain.loci = first_peak.shape[0] - 1
         self.stain.first_peak, self.stain.first_option = &first_peak[0], &first_option[0]
         self.stain.peaks = <const Peak *> &peaks[0, 0]
         self.stain.copies, self.stain.prior = &copies[0, 0, 0], &prior[0]
+        self.stain.width = (self.stain.loci + GROUP - 1) // GROUP * GROUP
+        for s in range(self.stain.loci):
+            self.stain.depth = max(self.stain.depth, first_option[s + 1] - first_option[s])
+        self.groups = <Loci *> self.doubles(self.stain.width // GROUP * sizeof(Loci) // 8)
+        self.stain.groups = self.groups
         self.pack_copies()
         if self.modelled:
-            self.stain.covariance = &covariance[0, 0]
-            self.fill_loci()
+            self.fill_groups()
             self.fill_equations()
-            self.fill_majorant()
+            self.fill_covariance(&covariance[0, 0])
         else:
             self.stain.freedom = heights.shape[0] - self.stain.loci
+            self.fill_free_groups()
             self.fill_grams()
 
     def __dealloc__(self):
@@ -78,20 +84,21 @@ cdef class Tables:
         self.stain.packed = packed
         return 0
 
-    cdef int fill_loci(self) except -1:
-        cdef Locus *loci = <Locus *> self.keep(malloc(self.stain.loci * sizeof(Locus)))
+    cdef void fill_groups(self) noexcept:
+        cdef Loci *group
         cdef Peak peak
-        cdef int s, i, at
-        for s in range(self.stain.loci):
-            for i in range(2 * PEOPLE):
-                at, peak = self.stain.first_peak[s] + i, Peak(0, 0, 0, 1, 0)
-                if at < self.stain.first_peak[s + 1]:
-                    peak = self.stain.peaks[at]
-                loci[s].area[i], loci[s].gain[i] = peak.area, peak.gain
-                loci[s].slope[i], loci[s].base[i] = peak.slope, peak.base
-                loci[s].loading[i] = peak.loading
-        self.stain.filled = loci
-        return 0
+        cdef int s, i, at, lane
+        for s in range(self.stain.width):
+            group, lane = self.groups + s // GROUP, s % GROUP
+            for i in range(PEAKS):
+                peak = Peak(0, 0, 0, 1, i == 0)  # a locus beyond the last has W = 1
+                if s < self.stain.loci:
+                    at = self.stain.first_peak[s] + i
+                    if at < self.stain.first_peak[s + 1]:
+                        peak, group.height[i][lane] = self.stain.peaks[at], self.heights[at]
+                group.area[i][lane], group.gain[i][lane] = peak.area, peak.gain
+                group.slope[i][lane], group.base[i][lane] = peak.slope, peak.base
+                group.loading[i][lane] = peak.loading
 
     cdef int fill_equations(self) except -1:
         """Each option's terms in the two sets of equations for H."""
@@ -119,46 +126,64 @@ cdef class Tables:
                 unshared, normal = unshared + n * (n + 1), normal + n * (n + 1)
         return 0
 
-    cdef int fill_majorant(self) except -1:
-        """A diagonal D with D - Lambda positive semi-definite: Gershgorin on the correlations."""
-        cdef int s, t, loci = self.stain.loci
-        cdef const double *matrix = self.stain.covariance
-        cdef double *majorant = self.doubles(2 * loci)
-        cdef double *deviation = majorant + loci
+    cdef int fill_covariance(self, const double *given) except -1:
+        """Also a diagonal D with D - Lambda positive semi-definite: Gershgorin on correlations."""
+        cdef int s, t, loci = self.stain.loci, width = self.stain.width
+        cdef double *matrix = self.doubles((loci + 1) * width)
+        cdef double *deviation = matrix + loci * width
+        cdef double majorant
         for s in range(loci):
-            deviation[s] = sqrt(max(matrix[s * loci + s], 0.0))
+            memcpy(matrix + s * width, given + s * loci, loci * sizeof(double))
+            deviation[s] = sqrt(max(given[s * loci + s], 0.0))
         for s in range(loci):
+            majorant = 0
             for t in range(loci):
                 if deviation[t] > 0:
-                    majorant[s] += fabs(matrix[s * loci + t]) * deviation[s] / deviation[t]
-        self.stain.majorant = majorant
+                    majorant += fabs(given[s * loci + t]) * deviation[s] / deviation[t]
+            self.groups[s // GROUP].majorant[s % GROUP] = majorant
+        self.stain.covariance = matrix
         return 0
 
-    cdef int fill_grams(self) except -1:
-        """The residual of a mixture is the mixture of the residuals of each contributor alone."""
-        cdef int s, option, i, k, m, first, n = self.stain.people, loci = self.stain.loci
-        cdef double *gram = self.doubles(self.stain.first_option[loci] * n * (n + 1))
+    cdef void fill_free_groups(self) noexcept:
+        """Without a model, an allele copy of a contributor alone has half the locus's area."""
+        cdef int s, i, first, lane, loci = self.stain.loci
         cdef const Peak *peaks = self.stain.peaks
-        cdef const double *copies
-        cdef double area, height
-        self.stain.unshared = self.stain.normal = gram
+        cdef Loci *group
+        cdef double area, height, misfit = 0
         for i in range(self.stain.first_peak[loci]):
-            self.least_misfit += LEAST_MISFIT * peaks[i].area * peaks[i].area / self.heights[i]
+            misfit += LEAST_MISFIT * peaks[i].area * peaks[i].area / self.heights[i]
             self.offset += log(self.heights[i])
         for s in range(loci):
+            group, lane = self.groups + s // GROUP, s % GROUP
             first, area, height = self.stain.first_peak[s], 0, 0
             for i in range(first, self.stain.first_peak[s + 1]):
                 area, height = area + peaks[i].area, height + self.heights[i]
             self.offset -= log(height)
+            group.misfit[lane] = misfit / loci
+            for i in range(self.stain.first_peak[s + 1] - first):
+                group.area[i][lane], group.gain[i][lane] = peaks[first + i].area, area / 2
+                group.height[i][lane] = self.heights[first + i]
+                group.precision[i][lane] = 1 / self.heights[first + i]
+
+    cdef int fill_grams(self) except -1:
+        """The residual of a mixture is the mixture of the residuals of each contributor alone."""
+        cdef int s, option, i, k, m, lane, n = self.stain.people, loci = self.stain.loci
+        cdef double *gram = self.doubles(self.stain.first_option[loci] * n * (n + 1))
+        cdef const Loci *group
+        cdef const double *copies
+        self.stain.unshared = self.stain.normal = gram
+        for s in range(loci):
+            group, lane = self.groups + s // GROUP, s % GROUP
             for option in range(self.stain.first_option[s], self.stain.first_option[s + 1]):
                 for k in range(n):
                     for m in range(n):
-                        gram[m] = self.least_misfit / loci
-                        for i in range(first, self.stain.first_peak[s + 1]):
-                            copies = self.stain.copies + (option * 2 * n + i - first) * n
+                        gram[m] = group.misfit[lane]
+                        for i in range(self.stain.first_peak[s + 1] - self.stain.first_peak[s]):
+                            copies = self.stain.copies + (option * 2 * n + i) * n
                             gram[m] += (
-                                (peaks[i].area - copies[k] * area / 2)
-                                * (peaks[i].area - copies[m] * area / 2) / self.heights[i]
+                                (group.area[i][lane] - copies[k] * group.gain[i][lane])
+                                * (group.area[i][lane] - copies[m] * group.gain[i][lane])
+                                / group.height[i][lane]
                             )
                     gram += n + 1
         return 0

@@ -47,7 +47,7 @@ def build(stain, contributors, parameters, top, frequencies=None, known=()):
         prior = options.prior(np.concatenate(frequencies))
     if parameters is None:
         return FreeSearch(options, prior, top, heights, areas)
-    alpha, sigma2, tau = (values[options.peak_locus] for values in parameters[:3])
+    alpha, sigma2, tau = (values.repeat(np.diff(options.first_peak)) for values in parameters[:3])
     moments = Moments(alpha, sigma2, tau * heights, np.sqrt(heights), parameters[3])
     return ModelSearch(options, prior, top, heights, areas, moments)
 
@@ -166,6 +166,44 @@ def test_no_bound_cuts_off_one_of_the_best(simd, seed, contributors, modelled, t
     expected = best_by_listing(search, len(problem[-1]))
     assert proved == len(choices)
     np.testing.assert_allclose(scores(search, choices), expected, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("modelled", [True, False])
+@pytest.mark.parametrize("loci", [8, 9, 19])
+def test_the_bounds_hold_wherever_the_open_loci_lie(simd, loci, modelled):
+    """Loci lie in vectors of up to eight. Those with one peak add no choices to list."""
+    rng = np.random.default_rng(loci)
+    stain, _ = draw_stain(rng, 2, 5000, loci=4)
+    stain += [(h, 8 * h) for h in rng.uniform(1500, 2500, (loci - len(stain), 1))]
+    stain = [stain[locus] for locus in rng.permutation(loci)]
+    search = build(stain, 2, draw_parameters(rng, loci) if modelled else None, 5)
+    choices, proved = search.run(1)
+    assert proved == 5
+    np.testing.assert_allclose(scores(search, choices), best_by_listing(search, 0), atol=1e-6)
+
+
+@pytest.mark.parametrize("contributors", [2, 3])
+def test_alternatives_are_the_best_changes_of_one_locus(contributors):
+    rng = np.random.default_rng(contributors)
+    stain, _ = draw_stain(rng, contributors, np.inf, loci=4)
+    frequencies = [rng.uniform(0.01, 0.3, len(heights)) for heights, _ in stain]
+    search = build(stain, contributors, draw_parameters(rng, 4), 1, frequencies)
+    fitted = build(stain, contributors, draw_parameters(rng, 4), 1)
+    best, first = search.run(1)[0][0], search.options.first_option
+    counts, *columns = search.alternatives(best, fitted)
+    found = np.split(np.array(columns), np.cumsum(counts)[:-1], axis=1)
+    for locus, (options, *values) in enumerate(found):
+        changed = best[None].repeat(first[locus + 1] - first[locus], axis=0)
+        changed[:, locus] = range(first[locus], first[locus + 1])
+        score, deviance = scores(search, changed), fitted.evaluate(changed)[0]
+        order = score.argsort()
+        score, deviance = score[order] - score.min(), deviance[order] - deviance[order[0]]
+        weight = np.exp(-score / 2) / np.exp(-score / 2).sum()
+        listed = (np.arange(len(order)) < 12) | (weight >= 1e-3)
+        assert list(options) == list(changed[order[listed], locus])
+        np.testing.assert_allclose(
+            values, np.array([weight, deviance, score])[:, listed], atol=1e-9
+        )
 
 
 def test_a_search_that_is_cut_short_claims_only_what_is_true():

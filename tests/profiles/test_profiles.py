@@ -75,3 +75,13 @@ def test_bad_frequencies(alleles):
 def test_the_keys_of_a_mapping_select_samples():
     table = pd.DataFrame({"sample": ["a", "b"], "marker": "vWA", "allele": 14, "height": 900})
     assert io.read_peaks(table).select({"b": "any value"}).samples == ("b",)
+
+
+def test_amounts_are_the_columns_of_the_frame_and_cannot_be_changed():
+    table = pd.DataFrame({"marker": "vWA", "allele": [14, 15], "height": [8, 9], "area": [70, 95]})
+    peaks = io.read_peaks(table)
+    assert [peaks.amounts(name).tolist() for name in ("height", "area")] == [[8, 9], [70, 95]]
+    with pytest.raises(ValueError, match="read-only"):
+        peaks.amounts("area")[0] = 1
+    with pytest.raises(EvidemError, match="height, area"):
+        peaks.amounts("size")

@@ -1,7 +1,11 @@
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
-from evidem._types import Floats
+from evidem._types import Floats, Ints
+
+_T = TypeVar("_T")
 
 class Search:
     offset: float
@@ -24,3 +28,22 @@ class Search:
     def mahalanobis(self, choice: NDArray[np.int32]) -> float: ...
     def local_search(self, rank: int) -> None: ...
     def advance(self, rank: int, until: float) -> float: ...
+
+def alternatives(
+    search: Search,
+    fitted: Search,
+    best: NDArray[np.int32],
+    counts: NDArray[np.int32],
+    listed: NDArray[np.int32],
+    values: Floats,
+) -> int: ...
+def instances(kind: type[_T], *columns: list[Any]) -> list[_T]: ...
+
+class Names:
+    def __init__(self, alleles: tuple[str, ...], peaks: Ints) -> None: ...
+    def genotypes(
+        self, options: NDArray[np.int32], order: list[int]
+    ) -> list[tuple[tuple[str, str], ...]]: ...
+    def profiles(
+        self, markers: tuple[str, ...], choices: NDArray[np.int32], orders: list[list[int]]
+    ) -> list[tuple[dict[str, tuple[str, str]], ...]]: ...

@@ -21,6 +21,7 @@ from evidem.profiles._profile import Profile
 from evidem.profiles._thresholds import Thresholds
 from evidem.profiles.calls import Call, CallTable, Coded
 from evidem.profiles.frames import (
+    AMOUNT_COLUMNS,
     CODED_COLUMNS,
     PAIR_COLUMNS,
     Control,
@@ -135,6 +136,20 @@ class Peaks:
             Each peak's position in `samples`, `markers` or `alleles`.
         """
         return np.asarray(self._coded[one_of("The column", column, CODED_COLUMNS)].codes)
+
+    def amounts(self, column: str) -> Floats:
+        """A column of `frame` that holds numbers, without a copy of the frame.
+
+        Args:
+            column: "height" or "area".
+
+        Returns:
+            Each peak's value, in an array that cannot be changed.
+        """
+        is_height = one_of("The column", column, AMOUNT_COLUMNS) == "height"
+        values = np.asarray(self._heights if is_height else self._areas, np.float64).view()
+        values.flags.writeable = False
+        return values
 
     def select(self, samples: str | Iterable[str]) -> Peaks:
         """Only some samples.
@@ -320,6 +335,10 @@ class Peaks:
     @cached_property
     def _coded(self) -> dict[str, pd.Categorical[Any]]:
         return {name: categorical_of(self._frame, name) for name in CODED_COLUMNS}
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return self._frame["area"].to_numpy()
 
     @cached_property
     def _heights(self) -> Floats:

@@ -13,6 +13,7 @@ from evidem._checks import instance
 from evidem._errors import EvidemError
 
 CODED_COLUMNS = ("sample", "marker", "allele")
+AMOUNT_COLUMNS = ("height", "area")
 PAIR_COLUMNS = ("p1c1", "p1c2", "p2c1", "p2c2")
 
 
@@ -56,7 +57,7 @@ def checked_frame(frame: pd.DataFrame | Checked, typed: object, pairs: object) -
         raise EvidemError(f"`pairs` does not fit the frame. Give an array of shape {(*shape, 4)}.")
     if min(column.codes.min(initial=0) for column in (sample, marker, allele)) < 0:
         raise EvidemError("A peak lacks its sample, marker or allele. Fill it in.")
-    for name in ("height", "area"):
+    for name in AMOUNT_COLUMNS:
         values = frame[name].to_numpy() if name in frame else np.array([np.nan])
         if values.dtype.kind not in "iuf" or not (
             values.min(initial=0) >= 0 and values.max(initial=0) < np.inf

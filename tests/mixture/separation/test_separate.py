@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import logging
 import pickle
@@ -150,6 +151,17 @@ def test_a_result_pickles_and_tabulates(simulated):
     assert result.stain("simulated-3").to_frame()["weight"].sum() == pytest.approx(10)
     with pytest.raises(EvidemError, match="4 samples"):
         result.stain()
+
+
+def test_the_entries_of_a_result_are_those_of_their_constructors(simulated):
+    stain = one(simulated, MODEL, samples="simulated-1")
+    for entry in (stain.ranked[1], stain.alternatives["FGA"][0]):
+        built = dataclasses.replace(entry)
+        assert entry == built == pickle.loads(pickle.dumps(entry))
+        assert list(vars(entry)) == list(vars(built))
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            entry.score_difference = 0.0
+    assert stain.ranked[0].profiles[0] is not stain.ranked[1].profiles[0]
 
 
 def test_the_prior_is_that_of_hardy_and_weinberg():

@@ -104,6 +104,7 @@ def kits_of(table: Table) -> KitMakers:
     return panels_of(table) if kit_layout(table) == GENEMAPPER else kits_in_table(table)
 
 
+@functools.lru_cache(256)
 def _key(name: str) -> str:
     """A kit's name without its maker, brand and words such as "kit": Fusion 6C is `fusion6c`."""
     key = header_key(name.replace("+", "plus").replace("™", ""))

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,14 @@ def combinations(peaks: int, contributors: int) -> tuple[Ints, Floats]:
     return tables
 
 
+@cache
+def _all_combinations(contributors: int) -> tuple[Ints, Ints, Floats]:
+    """The row where each number of peaks starts, and the `combinations` of them all."""
+    tables = [combinations(peaks + 1, contributors) for peaks in range(2 * contributors)]
+    genotypes, copies = zip(*tables, strict=True)
+    return np.cumsum([0, *map(len, copies)]), np.concatenate(genotypes), np.concatenate(copies)
+
+
 @dataclass(frozen=True)
 class Options:
     """The options of all loci, one locus after another."""
@@ -43,15 +51,10 @@ class Options:
     fixed: NDArray[np.bool_]  # [locus, contributor]: whether the genotype was given
     known: int  # the first so many contributors are known people
 
-    @cached_property
-    def peak_locus(self) -> Ints:
-        return np.arange(len(self.fixed)).repeat(self.first_peak[1:] - self.first_peak[:-1])
-
     def peak_copies(self, choice: NDArray[np.int32]) -> Floats:
-        """[peak, contributor] of one option at each locus."""
-        locus = self.peak_locus
-        place = np.arange(len(locus)) - self.first_peak[locus]
-        return np.asarray(self.copies[choice[locus], place])
+        """[peak, contributor] of one option at each locus, which shows all the locus's peaks."""
+        padded = self.copies.take(choice, axis=0).reshape(-1, self.copies.shape[2])
+        return padded.compress(padded.any(axis=1), axis=0)
 
     def prior(self, frequencies: Floats) -> Floats:
         """−2 log of the Hardy–Weinberg probability of each option's unknown genotypes."""
@@ -67,23 +70,25 @@ def list_options(
 
     `known` holds each known contributor's genotype at each locus, or None where it is untyped.
     """
-    tables = [combinations(count, contributors) for count in peaks]
-    fixed = np.zeros((len(peaks), contributors), bool)
+    starts, genotypes, copies = _all_combinations(contributors)
+    sizes = np.array(peaks)
+    ends = starts[sizes]
+    counts = ends - starts[sizes - 1]
+    loci = np.arange(len(sizes)).repeat(counts)
+    rows = np.arange(len(loci)) + (ends - counts.cumsum())[loci]
+    fixed = np.zeros((len(sizes), contributors), bool)
     for person, profile in enumerate(known):
-        for locus, genotype in enumerate(profile):
-            if genotype is not None:
-                genotypes, copies = tables[locus]
-                agree = (genotypes[:, person] == sorted(genotype)).all(axis=1)
-                tables[locus], fixed[locus, person] = (genotypes[agree], copies[agree]), True
-    counts = [len(genotypes) for genotypes, _ in tables]
+        fixed[:, person] = [genotype is not None for genotype in profile]
+        given = np.sort([genotype or (0, 0) for genotype in profile])
+        agree = (genotypes[rows, person] == given[loci]).all(axis=1) | ~fixed[loci, person]
+        rows, loci = rows[agree], loci[agree]
     first_peak = np.array([0, *itertools.accumulate(peaks)], np.int32)
-    loci = np.arange(len(peaks)).repeat(counts)
     return Options(
         first_peak,
-        np.array([0, *itertools.accumulate(counts)], np.int32),
+        loci.searchsorted(np.arange(len(sizes) + 1)).astype(np.int32),
         loci,
-        np.concatenate([genotypes for genotypes, _ in tables]) + first_peak[loci, None, None],
-        np.concatenate([copies for _, copies in tables]),
+        genotypes.take(rows, axis=0) + first_peak[loci][:, None, None],
+        copies.take(rows, axis=0),
         fixed,
         len(known),
     )

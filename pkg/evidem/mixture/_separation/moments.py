@@ -41,10 +41,11 @@ def adjust(
         else values
         for values in (stain.heights, stain.areas)
     )
+    ones = np.ones(len(heights))
     if not degradation:
-        return Adjusted(heights, areas, np.ones(len(heights)), np.ones(len(heights)))
+        return Adjusted(heights, areas, ones, ones)
     sums = np.bincount(stain.locus, heights)
-    decay = np.ones(len(heights)) if kit is None else _decay_within_loci(stain, kit)
+    decay = ones if kit is None else _decay_within_loci(stain, kit)
     return Adjusted(heights, areas, (sums / sums.mean())[stain.locus], decay)
 
 
@@ -74,9 +75,10 @@ def under_model(stain: StainPeaks, model: Model, adjusted: Adjusted, *, own_sums
         alpha = np.bincount(stain.locus, adjusted.areas) / np.bincount(
             stain.locus, adjusted.heights
         )
+    survival = adjusted.survival
     return Moments(
-        alpha[stain.locus] * adjusted.survival,
-        sigma2[stain.locus] * adjusted.survival,
+        alpha[stain.locus] * survival,
+        sigma2[stain.locus] * survival,
         tau[stain.locus] * stain.heights,
         np.sqrt(stain.heights),
         covariance,

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from evidem._errors import EvidemError
 from evidem._notes import listed
-from evidem._types import Bools, Floats
+from evidem._types import Floats
 from evidem.mixture._model.parameters import Model
 from evidem.mixture._separation.genotype_combinations import Options, list_options
 from evidem.mixture._separation.moments import Adjusted, adjust, under_model
@@ -76,33 +77,39 @@ class StainSeparator:
 
     def _filter(self, stain: StainPeaks) -> StainPeaks:
         """The stain without what the filters remove, which is never a known person's allele."""
-        removable = np.ones(len(stain.alleles), bool)
-        for person in self.known:
-            own = [person.genotypes.get(marker, ()) for marker in stain.markers]
-            removable &= [a not in own[s] for s, a in zip(stain.locus, stain.alleles, strict=True)]
-        stutter = noise = np.zeros(len(removable), bool)
-        if self.settings.stutter_filter:
-            stutter = removable & stain.like_stutter(self.settings.stutter_filter)
-            self.filtered |= dict.fromkeys(_labels(stain, stutter), "stutter filter")
-        if self.settings.noise_filter:
-            noise = removable & stain.like_noise(self.settings.noise_filter) & ~stutter
-            self.filtered |= dict.fromkeys(_labels(stain, noise), "noise filter")
+        settings, kept = self.settings, stain
+        protected = {
+            f"{marker} {allele}"
+            for person in self.known
+            for marker in stain.markers
+            for allele in person.genotypes.get(marker, ())
+        }
+        for reason, ratio, like in (
+            ("stutter filter", settings.stutter_filter, stain.like_stutter),
+            ("noise filter", settings.noise_filter, stain.like_noise),
+        ):
+            for label in stain.labels(like(ratio)) if ratio else ():
+                if label not in protected:
+                    self.filtered.setdefault(label, reason)
         if self.filtered:
             self.notes["filtered"] = (
                 f"the filters set aside {listed(self.filtered)}. "
                 "A minor contributor's allele among them would be lost."
             )
-        doubtful = removable & ~noise & stain.like_stutter(_USUAL_STUTTER)
-        if not self.settings.stutter_filter and doubtful.any():
-            self.notes["stutter"] = (
-                f"taken as alleles, though they may be stutter: {listed(_labels(stain, doubtful))}."
-            )
+            peaks = range(len(stain.alleles))
+            kept = stain.only(np.array([stain.label(p) not in self.filtered for p in peaks]))
+        if not settings.stutter_filter:
+            low = stain.labels(stain.like_stutter(_USUAL_STUTTER))
+            if doubtful := [p for p in low if p not in protected and p not in self.filtered]:
+                self.notes["stutter"] = (
+                    f"taken as alleles, though they may be stutter: {listed(doubtful)}."
+                )
         if stain.empty:
             self.notes["empty"] = (
                 f"no peak at {listed(stain.empty)}, so alleles may have dropped out elsewhere too. "
                 "This model allows for none; `evidem casework deconvolve` does."
             )
-        return stain.only(~(stutter | noise)) if self.filtered else stain
+        return kept
 
     def _options(self) -> Options:
         stain, settings = self.stain, self.settings
@@ -166,20 +173,17 @@ class StainSeparator:
         if proved < len(ranked):
             what = f"only the first {proved} of the ranking are" if proved else "the best is not"
             self.notes["proof"] = f"{what} proved. A higher --effort may settle it."
-        shared = (copies > 0).sum(axis=1) > 1
-        unknown = [name is None for name in ranked[0].known]
-        shares = np.array(ranked[0].proportions)[unknown]
-        if not copies[~shared].any(axis=0)[unknown].all():
+        # Whose copies are all of a peak's has that allele alone.
+        alone = (copies == copies.sum(axis=1, keepdims=True)).any(axis=0).tolist()
+        unknown = [k for k, name in enumerate(ranked[0].known) if name is None]
+        shares = [ranked[0].proportions[k] for k in unknown]
+        if not all(alone[k] for k in unknown):
             self.notes["hidden"] = (
                 "one of the best profiles has no allele of its own. Fewer people may have given "
                 "the stain, and that profile may be nobody's."
             )
-        elif (shares[:-1] < _CLOSE * shares[1:]).any():
+        elif any(more < _CLOSE * less for more, less in pairwise(shares)):
             self.notes["close"] = (
                 "the proportions are close, so genotypes may be exchanged between the profiles "
                 "at many loci, whatever the weights say."
             )
-
-
-def _labels(stain: StainPeaks, chosen: Bools) -> list[str]:
-    return [stain.label(peak) for peak in np.flatnonzero(chosen).tolist()]

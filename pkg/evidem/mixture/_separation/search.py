@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,16 @@ class Moments:
     covariance: Floats
 
 
+class Alternatives(NamedTuple):
+    """The options that each locus lists, its best first, and how they differ from its best."""
+
+    counts: list[int]  # [locus]
+    options: NDArray[np.int32]
+    weight: list[float]
+    deviance: list[float]
+    score: list[float]
+
+
 class StainSearch:
     """Scores choices of genotypes for one stain, and finds the best."""
 
@@ -57,6 +68,15 @@ class StainSearch:
         deviance, amounts = np.empty(len(choices)), np.empty((len(choices), self.people))
         self.kernel.evaluate(choices, deviance, amounts)
         return deviance + self.kernel.offset, amounts
+
+    def alternatives(self, best: Choices, fitted: "StainSearch") -> Alternatives:
+        """Each option in place of the best choice's, with the deviances that `fitted` gives."""
+        counts, listed = np.empty(len(best), np.int32), np.empty(len(self.prior), np.int32)
+        values = np.empty((3, len(listed)))
+        end = separation_search.alternatives(
+            self.kernel, fitted.kernel, best, counts, listed, values
+        )
+        return Alternatives(counts.tolist(), listed[:end], *values[:, :end].tolist())
 
     def run(self, effort: float, check: Callable[[], None] = lambda: None) -> tuple[Choices, int]:
         """The best choices found, and how many of the first are proved to hold their ranks.

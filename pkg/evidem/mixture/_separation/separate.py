@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
@@ -138,7 +137,7 @@ class _Run:
     skipped: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     set_aside: dict[str, dict[str, int]] = field(default_factory=dict)
-    stopped: threading.Event = field(default_factory=threading.Event)
+    stopped: bool = False
 
     def separate_all(self, threads: int | None, progress: Progress | None) -> None:
         table = self.peaks.set_aside
@@ -155,7 +154,7 @@ class _Run:
                     if progress is not None:
                         progress(len(self.results) + len(self.skipped), len(self.peaks.samples))
             finally:
-                self.stopped.set()
+                self.stopped = True
 
     def _one(self, stain: StainPeaks) -> tuple[SeparatedStain | str, Mapping[str, str]]:
         wanted = self.settings.contributors
@@ -173,7 +172,7 @@ class _Run:
 
     def _check(self) -> None:
         """Ends the other threads' searches after Ctrl-C."""
-        if self.stopped.is_set():
+        if self.stopped:
             raise CancelledError
 
     def _profile(self, person: str | Profile, sample: str) -> Profile:

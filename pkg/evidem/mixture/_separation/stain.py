@@ -1,6 +1,7 @@
 """One stain's peaks, as the search takes them."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -37,19 +38,18 @@ class StainPeaks:
     def counts(self) -> list[int]:
         return list(np.bincount(self.locus).tolist())
 
-    @cached_property
-    def _parent(self) -> Ints:
-        """The peak one repeat longer than each, or -1."""
-        key = self.locus * 100_000 + self.position
-        found = np.minimum(np.searchsorted(key, key + 10), len(key) - 1)
-        return np.where(key[found] == key + 10, found, -1)
-
     def of_parent(self, values: Floats) -> Floats:
-        """For each peak, the value of the peak that stutters onto it, or 0."""
-        return np.where(self._parent >= 0, values[self._parent], 0.0)
+        """For each peak, the value of the peak one repeat longer, which stutters onto it, or 0."""
+        key = self.locus * 100_000 + self.position
+        wanted = key + 10
+        found = key[:-1].searchsorted(wanted)
+        return np.asarray(values[found] * (key[found] == wanted))
 
     def label(self, peak: int) -> str:
         return f"{self.markers[self.locus[peak]]} {self.alleles[peak]}"
+
+    def labels(self, chosen: Bools) -> list[str]:
+        return list(map(self.label, chosen.nonzero()[0].tolist()))
 
     def alleles_at(self, locus: int) -> tuple[str, ...]:
         first = sum(self.counts[:locus])
@@ -81,9 +81,9 @@ class StainPeaks:
                 f"it has {len(self.markers)} loci, and the limit is {MOST_LOCI}. "
                 "Choose the markers with a table of thresholds."
             )
-        if (small := np.minimum(self.heights, self.areas) < _SMALLEST_PEAK).any():
+        if small := self.labels(np.minimum(self.heights, self.areas) < _SMALLEST_PEAK):
             raise EvidemError(
-                f"the peak {self.label(int(small.argmax()))} is under {_SMALLEST_PEAK:g}. "
+                f"the peak {small[0]} is under {_SMALLEST_PEAK:g}. "
                 "Give heights in RFU, or set a threshold."
             )
 
@@ -91,10 +91,10 @@ class StainPeaks:
         self, contributors: int, known: list[list[Genotype | None]], *, filtered: bool
     ) -> None:
         """Refuse a locus with more peaks than the contributors can have."""
+        if max(self.counts) <= 2 * (contributors - len(known)):
+            return
         crowded = []
         for locus, count in enumerate(self.counts):
-            if count <= 2 * (contributors - len(known)):
-                continue
             given = [genotype for profile in known if (genotype := profile[locus]) is not None]
             room = len({peak for genotype in given for peak in genotype})
             if count > room + 2 * (contributors - len(given)):
@@ -152,24 +152,22 @@ class StainPeaks:
 def stains(peaks: Peaks) -> Iterator[StainPeaks]:
     """Each sample's peaks alone. Profiles that came with them play no part."""
     sample, marker, allele = map(peaks.codes, ("sample", "marker", "allele"))
-    frame = peaks.frame
-    heights, areas = (frame[name].to_numpy(np.float64) for name in ("height", "area"))
+    heights, areas = peaks.amounts("height"), peaks.amounts("area")
     position = np.array(list(map(_tenths, peaks.alleles)), np.intp)
-    starts = np.searchsorted(sample, np.arange(len(peaks.samples) + 1))
+    starts = sample.searchsorted(np.arange(len(peaks.samples) + 1)).tolist()
     for number, name in enumerate(peaks.samples):
         span = slice(starts[number], starts[number + 1])
         rows = span.start + np.lexsort((allele[span], marker[span]))
-        present = np.bincount(marker[rows]).nonzero()[0]
-        locus = present.searchsorted(marker[rows])
-        empty = peaks.typed[number].copy()
-        empty[present] = False
+        found = np.bincount(marker[span], minlength=len(peaks.markers)).tolist()
+        typed = zip(peaks.markers, peaks.typed[number].tolist(), found, strict=True)
+        counts, codes = list(filter(None, found)), allele[rows]
         yield StainPeaks(
             name,
-            tuple(peaks.markers[code] for code in present.tolist()),
-            locus,
-            tuple(map(peaks.alleles.__getitem__, allele[rows].tolist())),
-            position[allele[rows]],
+            tuple(itertools.compress(peaks.markers, found)),
+            np.arange(len(counts)).repeat(counts),
+            tuple(map(peaks.alleles.__getitem__, codes.tolist())),
+            position.take(codes),
             heights[rows],
             areas[rows],
-            tuple(peaks.markers[code] for code in np.flatnonzero(empty).tolist()),
+            tuple(marker for marker, is_typed, count in typed if is_typed and not count),
         )

@@ -10,7 +10,7 @@
  *     r' V^-1 r = sum t_i (e_i - v_s) + v' a
  *
  * Lambda is never inverted, so it may be singular. A locus that a case lacks gets W = 2^-200,
- * which cancels in the determinant and leaves the other loci untouched to the last bit.
+ * which cancels in the determinant and moves the other loci by no more than rounding.
  */
 #include "mixture_layout.h"
 
@@ -118,19 +118,23 @@ APART vd SIMD(log_determinant)(ptrdiff_t n, const vd *scale)
     return v_select(valid, v_log(product) + power * 0.693147180559945309417, v_set(NAN));
 }
 
-/* The pivot p of a symmetric tile, and the diagonal d of its D. */
+/* The pivot p of a symmetric tile, and the diagonal d of its D. The elimination is fraction-free,
+ * so that no division waits for another: `second` is d0 d1, and `third` is d0^2 d1 d2. */
 SIMD_INLINE void SIMD(factor_tile)(const vd *tile, vd *p, vd *d)
 {
-    d[0] = tile[0];
-    p[INVERSE_D] = 1.0 / d[0];
-    p[L10] = tile[3] * p[INVERSE_D];
-    p[L20] = tile[6] * p[INVERSE_D];
-    d[1] = tile[4] - p[L10] * tile[3];
-    const vd t = tile[7] - p[L20] * tile[3];
-    p[INVERSE_D + 1] = 1.0 / d[1];
-    p[L21] = t * p[INVERSE_D + 1];
-    d[2] = tile[8] - p[L20] * tile[6] - p[L21] * t;
-    p[INVERSE_D + 2] = 1.0 / d[2];
+    const vd first = tile[0], second = first * tile[4] - tile[3] * tile[3];
+    const vd between = first * tile[7] - tile[6] * tile[3];
+    const vd third = second * (first * tile[8] - tile[6] * tile[6]) - between * between;
+    const vd inverse_first = 1.0 / first, inverse_second = 1.0 / second;
+    p[L10] = tile[3] * inverse_first;
+    p[L20] = tile[6] * inverse_first;
+    p[L21] = between * inverse_second;
+    p[INVERSE_D] = inverse_first;
+    p[INVERSE_D + 1] = first * inverse_second;
+    p[INVERSE_D + 2] = first * second / third;
+    d[0] = first;
+    d[1] = second * inverse_first;
+    d[2] = third * inverse_first * inverse_second;
 }
 
 /* For the L D L' in a pivot p, turns t into L^-1 t, and sets z to D^-1 times that. */

@@ -65,15 +65,6 @@ def test_every_way_to_cut_the_matrix_into_tiles(simd, loci):
     assert_close(one_step(frame, model)[4], reference.dense_step(cases, *parameters(model))[1][3])
 
 
-def test_more_cases_than_a_batch_holds(simd):
-    model = random_model(np.random.default_rng(3), 16)
-    frame = mixture.simulate(model, 75)
-    stacked = reference.Stacked(list(reference.cases_of(frame, model.loci)))
-    deviance, update = stacked.step(*parameters(model))
-    for ours, theirs in zip(one_step(frame, model), (deviance, *update), strict=True):
-        assert_close(ours, theirs)
-
-
 @pytest.mark.parametrize("factor", [1e-12, 1e12])
 def test_a_determinant_beyond_the_range_of_a_double(simd, factor):
     model = random_model(np.random.default_rng(4), 23)
@@ -111,9 +102,10 @@ def test_the_thesis_divisor():
     assert_close(one_step(frame, model)[2], sigma2 * 19 / 20)
 
 
-def test_the_stacked_baseline_takes_the_same_step():
-    model = random_model(np.random.default_rng(1), 6)
-    frame = mixture.simulate(model, 9)
+@pytest.mark.parametrize(("loci", "cases"), [(6, 9), (16, 75)], ids=["few", "more than a batch"])
+def test_the_stacked_baseline_takes_the_same_step(simd, loci, cases):
+    model = random_model(np.random.default_rng(1), loci)
+    frame = mixture.simulate(model, cases)
     stacked = reference.Stacked(list(reference.cases_of(frame, model.loci)))
     deviance, update = stacked.step(*parameters(model))
     for ours, theirs in zip(one_step(frame, model), (deviance, *update), strict=True):

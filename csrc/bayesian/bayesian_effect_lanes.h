@@ -48,7 +48,7 @@ static void SIMD(place_nodes)(SIMD(Work) *w, const Points *points, ptrdiff_t poi
         v += v_max(v_set(-1.0), v_min(step, v_set(1.0)));
         v = v_max(v_set(-15.0), v_min(v, v_set(15.0)));
     }
-    variance = v_max(v_set(1e-60), v_min(variance, v_set(100.0)));
+    variance = v_max(v_set(1e-30f), v_min(variance, v_set(100.0)));
     deviation = variance * SIMD(inverse_root)(variance);
     w->deviation[kit] = deviation;
     w->centre[kit] = v * SIMD(inverse)(deviation);
@@ -60,7 +60,7 @@ static vd SIMD(begin_node)(SIMD(Work) *w, const Points *points, int kits, int no
 {
     const Model *model = w->model;
     const ptrdiff_t count = points->nodes[w->locus - model->locus];
-    const double *rule = points->rules + 2 * count * points->most_nodes;
+    const Real *rule = points->rules + 2 * count * points->most_nodes;
     vd log_weight = v_set(0.0);
     for (int g = 0; g < model->kits; g++) {
         vd z, u;

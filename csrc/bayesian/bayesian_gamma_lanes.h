@@ -9,6 +9,23 @@
  */
 #define EACH_WAY for (int j = 0; j < WAYS; j++)
 
+/* 1 / variance, 1 / root^2 and, for an exact height, 1 / at. One division gives them all. */
+SIMD_INLINE void SIMD(inverses)(int kind, vd variance, vd root, vd at, vd out[3])
+{
+    const vd mask = root * root, product = variance * mask;
+    vd both;
+    if (kind == EXACT) {
+        both = SIMD(inverse)(product * at);
+        out[2] = both * product;
+        both *= at;
+    } else {
+        both = SIMD(inverse)(product);
+        out[2] = v_set(1.0);
+    }
+    out[0] = both * mask;
+    out[1] = both * variance;
+}
+
 /* S, kept as a fraction, which takes no division. */
 SIMD_INLINE void SIMD(lower_series)(const vd *k, const vd *x, double tolerance, vd *sum)
 {

@@ -1,6 +1,10 @@
 /* The sum over a locus's IBD components, quadrature nodes and genotypes, one point to a lane. */
+#ifdef SIMD_SINGLE
+#include "bayesian_rough_lanes.h"
+#else
 #include "bayesian_math_lanes.h"
 #include "bayesian_gamma_lanes.h"
+#endif
 #include "bayesian_polynomial_lanes.h"
 #include "bayesian_position_lanes.h"
 #include "bayesian_effect_lanes.h"
@@ -67,7 +71,7 @@ static vd SIMD(forward)(SIMD(Work) *w, vd *log_scale)
     vd *running = w->running, *next = w->spare, *swap;
     SIMD(fill_leaves)(w);
     for (int a = 0;; a++) {
-        vd *leaf = w->leaf + a * states, largest = v_set(1e-290), scale;
+        vd *leaf = w->leaf + a * states, largest = v_set(TINY), scale;
         if (a == w->leaves - 1) {
             w->leaf_scale[a] = v_set(1.0);
             return a ? SIMD(complete)(states, running, leaf) : leaf[states - 1];
@@ -96,7 +100,7 @@ static vd SIMD(sum_locus)(SIMD(Work) *w, const Points *points, ptrdiff_t point, 
     const Model *model = w->model;
     const ptrdiff_t l = w->locus - model->locus;
     const int results = result_groups(model, wanted) * width;
-    const vd zero = v_set(0.0), tiny = v_set(1e-290);
+    const vd zero = v_set(0.0), tiny = v_set(TINY);
     vd top = v_set(LOG_ZERO), sum = zero, artefacts = SIMD(emit_artefacts)(w), scale;
     int kits = 0, nodes = 1;
     for (int r = 0; r < model->replicates; r++)
@@ -109,7 +113,7 @@ static vd SIMD(sum_locus)(SIMD(Work) *w, const Points *points, ptrdiff_t point, 
     for (int i = 0; i < results; i++)
         w->results[i] = zero;
     for (int c = model->first_component[l]; c < model->first_component[l + 1]; c++) {
-        double *all = points->by_component, *own = all ? all + c * points->count + point : NULL;
+        Real *all = points->by_component, *own = all ? all + c * points->count + point : NULL;
         const vd log_weight = model->weights[2 * c] + (own ? v_load(own) : zero);
         vd part = zero;
         SIMD(begin_component)(w, model->fixed + c * model->people * 2);
@@ -132,8 +136,10 @@ static vd SIMD(sum_locus)(SIMD(Work) *w, const Points *points, ptrdiff_t point, 
                 SIMD(add_genotypes)(w, factor, total, model->weights[2 * c + 1], width);
             else if (wanted == SENSITIVITIES)
                 SIMD(add_sensitivities)(w, factor);
+#ifndef SIMD_SINGLE
             else if (wanted == PEAKS)
                 SIMD(add_peaks)(w, factor, total, width);
+#endif
         }
         if (own)
             v_store(own, top + SIMD(log)(v_max(part, tiny)));
@@ -147,17 +153,18 @@ static vd SIMD(sum_locus)(SIMD(Work) *w, const Points *points, ptrdiff_t point, 
 
 /* logliks is [locus, point], and results [block, group, entry, point of the block]. */
 static void SIMD(sum_points)(const Model *model, const Points *points, ptrdiff_t start,
-                             ptrdiff_t stop, int wanted, double *scratch, double *logliks,
-                             double *results)
+                             ptrdiff_t stop, int wanted, Real *scratch, Real *logliks,
+                             Real *results)
 {
     const int groups = result_groups(model, wanted), tables = wanted == GENOTYPES;
     const ptrdiff_t row = tables ? model->genotypes : model->positions;
+    const int side = LANES < BLOCK ? LANES : BLOCK;
     SIMD(Work) w;
 #if SIMD_X86 /* Subnormal numbers are slow, and too small to matter. */
     const unsigned modes = _mm_getcsr();
     _mm_setcsr(modes | 0x8040);
 #endif
-    SIMD(divide_scratch)(&w, model, wanted, (vd *)simd_align(scratch));
+    SIMD(divide_scratch)(&w, model, wanted, (vd *)simd_align((double *)scratch));
     for (ptrdiff_t point = start; point < stop; point += LANES) {
         for (int r = 0; r < model->replicates; r++) {
             w.effect[r] = v_set(1.0);
@@ -171,14 +178,15 @@ static void SIMD(sum_points)(const Model *model, const Points *points, ptrdiff_t
             const ptrdiff_t first = tables ? locus->first_genotype : locus->first_position;
             v_store(logliks + l * points->count + point,
                     SIMD(sum_locus)(&w, points, point, wanted, width));
-            for (int g = 0; g < groups; g++) {
-                double *to = results + ((point / BLOCK * groups + g) * row + first) * BLOCK;
-                for (int i = 0; i < width; i++) {
-                    vd value = w.results[g * width + i];
-                    v_store(to + i * BLOCK + point % BLOCK,
-                            tables ? SIMD(log)(v_max(value, v_set(1e-300))) : value);
+            for (int i = 0; i < groups * width && tables; i++)
+                w.results[i] = SIMD(log)(v_max(w.results[i], v_set(LEAST_RESULT)));
+            for (int g = 0; g < groups; g++)
+                for (ptrdiff_t at = point; at < point + LANES; at += side) {
+                    Real *to = results + ((at / BLOCK * groups + g) * row + first) * BLOCK;
+                    const Real *from = (const Real *)(w.results + g * width) + (at - point);
+                    for (int i = 0; i < width; i++)
+                        memcpy(to + i * BLOCK + at % BLOCK, from + i * LANES, side * sizeof(Real));
                 }
-            }
         }
     }
 #if SIMD_X86

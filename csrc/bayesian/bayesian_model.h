@@ -9,12 +9,25 @@
 #define MAX_STATES 729 /* 3^MAX_PEOPLE */
 #define OUTER_STATES 81 /* of all contributors but two */
 #define OUTER_PAIRS 1296 /* 6^4 */
-#define BLOCK SIMD_MAX_LANES
+#define BLOCK 8 /* points whose results lie side by side */
+#define MOST_LANES (64 / (int)sizeof(Real))
 #define RISING (2 * MAX_PEOPLE + 1)
 #define CHUNK 24 /* heights whose distributions are worked out together */
 #define WAYS 4 /* those of them whose chains of dependent steps are interleaved */
-#define TOTAL_VARIANCE 1.5 /* for the outliers' heavy tails; it suits three nodes best */
+#define TOTAL_VARIANCE 1.5f /* for the outliers' heavy tails; it suits three nodes best */
+
+/* The rough kernel is the same sum in single precision, with approximate distributions. */
+#ifdef SIMD_SINGLE
+typedef float Real;
+#define TINY 1e-30f /* a sum below this counts as 0 */
+#define LEAST_RESULT 1e-37f
+#define LOG_ZERO (-1e30f)
+#else
+typedef double Real;
+#define TINY 1e-290
+#define LEAST_RESULT 1e-300
 #define LOG_ZERO (-1e300)
+#endif
 
 /* What is computed beside the likelihood. */
 enum { NOTHING, GENOTYPES, SENSITIVITIES, PEAKS };
@@ -24,16 +37,16 @@ enum { BELOW, EXACT, ABOVE };
 
 /* One position in one replicate. `height` is the threshold or saturation where it is censored. */
 typedef struct {
-    double kind, height, threshold, size, efficiency, dispersion;
-    double stutter, stutter_linear, stutter_quadratic, background, background_variance;
-    double drop_in, drop_in_density, drop_in_tail, masking;
+    Real kind, height, threshold, size, efficiency, dispersion;
+    Real stutter, stutter_linear, stutter_quadratic, background, background_variance;
+    Real drop_in, drop_in_density, drop_in_tail, masking;
 } Cell;
 
 /* One locus in one replicate, in units where the efficiency is 1. `exposed` is the chance that a
  * copy lies under no peak, and `weight` is below 1 where saturation hides part of the height. */
 typedef struct {
-    double height, size, threshold, dispersion, noise, exposed, weight;
-    double effect_width, effect_variance;
+    Real height, size, threshold, dispersion, noise, exposed, weight;
+    Real effect_width, effect_variance;
 } Total;
 
 /* The first `alleles` positions can hold alleles, and the last of those is the pool. The other
@@ -45,24 +58,24 @@ typedef struct {
 typedef struct {
     /* The stain. */
     int loci, replicates, kits, positions, genotypes, most_alleles, most_positions, terms;
-    double theta, variation, shift, outlier_weight, outlier_variance;
-    const double *polynomials; /* [term, 2] */
+    Real theta, variation, shift, outlier_weight, outlier_variance;
+    const Real *polynomials; /* [term, 2] */
     const Locus *locus;
     const Total *totals; /* [locus, replicate] */
     const Cell *cells; /* [position, replicate] */
-    const double *frequency; /* [position] */
+    const Real *frequency; /* [position] */
     const int32_t *kit; /* [replicate] */
     /* The proposition. Contributors from `first_table` on get tables of genotypes. */
     int people, first_table;
     const int32_t *first_component; /* [locus + 1] */
     const int32_t *fixed; /* [IBD component, contributor, 2]: positions, or -1 if drawn */
-    const double *weights; /* [component, 2]: the log weight, and the outsider's normaliser */
+    const Real *weights; /* [component, 2]: the log weight, and the outsider's normaliser */
     /* [position, n]: alpha (alpha + theta) ... with n factors, where alpha is (1 - theta) p +
      * theta * (copies among the typed people). */
-    const double *rising;
+    const Real *rising;
     /* Of each state: its copies in all, and 1 / (n_1! ... n_K!). */
     uint8_t copies[MAX_STATES];
-    double orders[MAX_STATES];
+    Real orders[MAX_STATES];
     /* For each outer state, the states that it contains. */
     int16_t first_part[OUTER_STATES + 1], parts[OUTER_PAIRS];
 } Model;
@@ -70,13 +83,13 @@ typedef struct {
 /* The last axis of each array is the point. */
 typedef struct {
     ptrdiff_t count;
-    const double *amounts, *log_degradations; /* [replicate, contributor] */
-    const double *scales, *stutters, *stutter_variances; /* [replicate] */
-    const double *effects; /* [kit] */
+    const Real *amounts, *log_degradations; /* [replicate, contributor] */
+    const Real *scales, *stutters, *stutter_variances; /* [replicate] */
+    const Real *effects; /* [kit] */
     const int32_t *nodes; /* [locus] */
-    const double *rules; /* [nodes, 2, most_nodes]: nodes z, and log weights plus z^2 / 2 */
+    const Real *rules; /* [nodes, 2, most_nodes]: nodes z, and log weights plus z^2 / 2 */
     ptrdiff_t most_nodes;
-    double *by_component; /* NULL, or [component]: in, a further log weight; out, its log term */
+    Real *by_component; /* NULL, or [component]: in, a further log weight; out, its log term */
 } Points;
 
 static const int POWER_OF_3[] = {1, 3, 9, 27, 81, 243, 729};

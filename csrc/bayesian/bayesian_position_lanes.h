@@ -74,30 +74,23 @@ static void SIMD(emit)(SIMD(Work) *w, const Cell *cell, int replicate, int count
                      w->stutter_variance[replicate] * xi *
                          (cell->stutter_linear + xi * cell->stutter_quadratic);
     const vd scale = w->scale[replicate] * w->effect[replicate] * cell->dispersion;
-    const double square = w->model->variation * w->model->variation, shift = w->model->shift;
-    const double y = cell->height, masking = cell->masking * cell->masking;
-    const double chance = cell->drop_in * masking * masking;
-    const double dropped_in = kind == BELOW ? 0 : cell->drop_in_density;
+    const Real square = w->model->variation * w->model->variation, shift = w->model->shift;
+    const Real y = cell->height, masking = cell->masking * cell->masking;
+    const Real chance = cell->drop_in * masking * masking;
+    const Real dropped_in = kind == BELOW ? 0 : cell->drop_in_density;
     SIMD(Queue) *queue = w->queue + kind;
     while (count) {
         const int first = queue->count, some = count < CHUNK - first ? count : CHUNK - first;
         for (int i = 0; i < some; i++) {
             const vd m = dose[i], mean = (1 + shift) * m + artefact, at = shift * m + y;
             const vd variance = m * (scale + square * m) + noise, root = masking + m * m;
-            const vd mask = root * root, product = variance * mask;
-            vd both, per = v_set(1.0), rate, share; /* one division gives them all */
-            if (kind == EXACT) {
-                both = SIMD(inverse)(product * at);
-                per = both * product;
-                both *= at;
-            } else {
-                both = SIMD(inverse)(product);
-            }
-            rate = (mean * mask) * both;
-            share = (chance * variance) * both;
+            vd per[3], rate, share;
+            SIMD(inverses)(kind, variance, root, at, per);
+            rate = mean * per[0];
+            share = chance * per[1];
             queue->k[first + i] = mean * rate;
             queue->x[first + i] = at * rate;
-            queue->factor[first + i] = per - share * per;
+            queue->factor[first + i] = per[2] - share * per[2];
             queue->term[first + i] = share * dropped_in;
             queue->to[first + i] = out + i;
         }
@@ -126,7 +119,7 @@ SIMD_INLINE int SIMD(fill_doses)(const SIMD(Work) *w, int position, int replicat
     for (int k = 0; k < w->model->people; k++) {
         int copies = SIMD(fixed_copies)(w, position, k);
         if (copies) {
-            dose[0] += (double)copies * SIMD(one_copy)(w, position, replicate, k);
+            dose[0] += (Real)copies * SIMD(one_copy)(w, position, replicate, k);
             empty = 0;
         }
     }
@@ -144,7 +137,7 @@ SIMD_INLINE int SIMD(fill_doses)(const SIMD(Work) *w, int position, int replicat
 SIMD_INLINE void SIMD(fill_prior)(const SIMD(Work) *w, int position, vd *out)
 {
     const Model *model = w->model;
-    const double *rising = model->rising + (w->locus->first_position + position) * RISING;
+    const Real *rising = model->rising + (w->locus->first_position + position) * RISING;
     for (int n = 0; n < w->states; n++)
         out[n] = v_set(rising[model->copies[n]] * model->orders[n]);
 }

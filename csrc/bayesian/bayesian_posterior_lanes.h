@@ -1,7 +1,7 @@
 /* What one node says beside its likelihood. Each function adds `factor` times sums of products of
  * the leaves to w->results, whose rows have `width` entries. */
 
-SIMD_INLINE double SIMD(alpha)(const SIMD(Work) *w, int position)
+SIMD_INLINE Real SIMD(alpha)(const SIMD(Work) *w, int position)
 {
     return w->model->rising[(w->locus->first_position + position) * RISING + 1];
 }
@@ -37,7 +37,7 @@ static void SIMD(add_pairs)(const SIMD(Work) *w, int dims, const vd *none, int f
 
 /* Each contributor's genotypes, and with theta those of an outsider: a person who did not
  * contribute, and whose alleles are drawn after the contributors'. */
-static void SIMD(add_genotypes)(const SIMD(Work) *w, vd factor, vd total, double outsider,
+static void SIMD(add_genotypes)(const SIMD(Work) *w, vd factor, vd total, Real outsider,
                                 int width)
 {
     const Model *model = w->model;
@@ -64,7 +64,7 @@ static void SIMD(add_genotypes)(const SIMD(Work) *w, vd factor, vd total, double
         return;
     for (int a = 0, to = 0; a < w->leaves; a++)
         for (int n = 0; n < w->states; n++, to++) {
-            double next =
+            Real next =
                 a < w->locus->alleles ? SIMD(alpha)(w, a) + model->theta * model->copies[n] : 0;
             w->single[to] = w->leaf[to] * next;
             w->twice[to] = w->leaf[to] * (next * (next + model->theta) / 2);
@@ -78,8 +78,8 @@ static void SIMD(add_sensitivities)(const SIMD(Work) *w, vd factor)
     const Model *model = w->model;
     SIMD(tree_of)(w, w->dims, w->leaf);
     for (int a = 0; a < w->locus->alleles; a++) {
-        const double part = (1 - model->theta) * model->frequency[w->locus->first_position + a];
-        double slope[2 * MAX_PEOPLE + 1] = {0};
+        const Real part = (1 - model->theta) * model->frequency[w->locus->first_position + a];
+        Real slope[2 * MAX_PEOPLE + 1] = {0};
         for (int n = 0; n < 2 * w->dims; n++)
             slope[n + 1] = slope[n] + part / (SIMD(alpha)(w, a) + n * model->theta);
         for (int n = 0; n < w->states; n++)
@@ -89,6 +89,7 @@ static void SIMD(add_sensitivities)(const SIMD(Work) *w, vd factor)
     }
 }
 
+#ifndef SIMD_SINGLE
 /* For each replicate: each contributor's expected height, and then the likelihood if all that were
  * known of a peak is that it is above the threshold, and that it is above its own height. */
 static void SIMD(add_peaks)(SIMD(Work) *w, vd factor, vd total, int width)
@@ -99,10 +100,10 @@ static void SIMD(add_peaks)(SIMD(Work) *w, vd factor, vd total, int width)
         const vd *leaf = w->leaf + a * w->states, *outside = w->leaf_outside + a * w->states;
         vd copies[MAX_PEOPLE];
         for (int k = 0; k < model->people; k++)
-            copies[k] = total * (double)SIMD(fixed_copies)(w, a, k);
+            copies[k] = total * (Real)SIMD(fixed_copies)(w, a, k);
         for (int d = 0; d < w->dims; d++) {
             for (int n = 0; n < w->states; n++)
-                w->spare[n] = leaf[n] * (double)(n / POWER_OF_3[d] % 3);
+                w->spare[n] = leaf[n] * (Real)(n / POWER_OF_3[d] % 3);
             copies[w->person[d]] += SIMD(complete)(w->states, outside, w->spare);
         }
         for (int r = 0; r < model->replicates; r++) {
@@ -125,3 +126,4 @@ static void SIMD(add_peaks)(SIMD(Work) *w, vd factor, vd total, int width)
         }
     }
 }
+#endif

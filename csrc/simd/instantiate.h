@@ -2,9 +2,17 @@
  * Include it once in a module. A template may include further templates. */
 #include "simd/simd.h"
 
+#ifdef SIMD_SINGLE
+#define SIMD_LANES_HEADER "simd/lanes_single.h"
+#define SIMD_BYTES 4
+#else
+#define SIMD_LANES_HEADER "simd/lanes.h"
+#define SIMD_BYTES 8
+#endif
+
 #define SIMD_SUFFIX portable
-#define LANES (SIMD_VECTORS ? 2 : 1)
-#include "simd/lanes.h"
+#define LANES (SIMD_VECTORS ? 16 / SIMD_BYTES : 1)
+#include SIMD_LANES_HEADER
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX
@@ -18,8 +26,8 @@
 #pragma GCC target("avx2,fma")
 #endif
 #define SIMD_SUFFIX avx2
-#define LANES 4
-#include "simd/lanes.h"
+#define LANES (32 / SIMD_BYTES)
+#include SIMD_LANES_HEADER
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX
@@ -32,8 +40,8 @@
 #pragma GCC target("avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")
 #endif
 #define SIMD_SUFFIX avx512
-#define LANES 8
-#include "simd/lanes.h"
+#define LANES (64 / SIMD_BYTES)
+#include SIMD_LANES_HEADER
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX

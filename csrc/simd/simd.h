@@ -7,7 +7,8 @@
  *     ... SIMD_PICK(level, sum)(...)          calls one of them
  *
  * The portable level has two lanes under GCC and Clang (SSE2, NEON). Under other compilers, or
- * with EVIDEM_SCALAR defined, it is plain C with one lane.
+ * with EVIDEM_SCALAR defined, it is plain C with one lane. A module that defines SIMD_SINGLE first
+ * has twice the lanes, of floats: see lanes_single.h.
  */
 #ifndef EVIDEM_SIMD_H
 #define EVIDEM_SIMD_H

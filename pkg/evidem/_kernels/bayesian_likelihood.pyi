@@ -1,42 +1,45 @@
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
-from evidem._types import Floats
+# Doubles, or for bayesian_rough singles.
+_Reals: TypeAlias = NDArray[np.floating]
 
 class Likelihood:
     def __init__(
         self,
         level: int,
         constants: tuple[float, ...],
-        polynomials: Floats,
+        polynomials: _Reals,
         loci: NDArray[np.int32],
-        totals: Floats,
-        cells: Floats,
-        frequencies: Floats,
+        totals: _Reals,
+        cells: _Reals,
+        frequencies: _Reals,
         kits: NDArray[np.int32],
         first_table: int,
         first_component: NDArray[np.int32],
         fixed: NDArray[np.int32],
-        weights: Floats,
-        rising: Floats,
+        weights: _Reals,
+        rising: _Reals,
     ) -> None: ...
     def scratch_size(self, wanted: int) -> int: ...
     def groups(self, wanted: int) -> int: ...
     def evaluate(
         self,
-        amounts: Floats,
-        log_degradations: Floats,
-        scales: Floats,
-        stutters: Floats,
-        stutter_variances: Floats,
-        effects: Floats,
+        amounts: _Reals,
+        log_degradations: _Reals,
+        scales: _Reals,
+        stutters: _Reals,
+        stutter_variances: _Reals,
+        effects: _Reals,
         nodes: NDArray[np.int32],
-        rules: Floats,
-        by_component: Floats | None,
+        rules: _Reals,
+        by_component: _Reals | None,
         start: int,
         stop: int,
         wanted: int,
-        scratch: Floats,
-        logliks: Floats,
-        results: Floats,
+        scratch: _Reals,
+        logliks: _Reals,
+        results: _Reals,
     ) -> None: ...

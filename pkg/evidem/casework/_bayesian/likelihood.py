@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evidem._kernels import bayesian_likelihood, simd_level
+from evidem._kernels import bayesian_likelihood, bayesian_rough, simd_level
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.effects import rules
@@ -17,7 +18,8 @@ from evidem.casework._model.ibd import IbdComponent, ibd_components
 from evidem.casework._model.linkage import LinkedPair, linked_pairs
 from evidem.casework._model.proposition import Proposition
 
-BLOCK = 8
+BLOCK, ROUGH_BLOCK = 8, 16
+"""The points in the widest vector of the kernel, and in that of the rough one."""
 MOST_PEOPLE = 6
 NOTHING, GENOTYPES, SENSITIVITIES, PEAKS = range(4)
 """What the kernel gives beside the likelihood, as in bayesian_model.h."""
@@ -68,23 +70,9 @@ class Likelihood:
         weights /= totals.prod(axis=1, where=ahead < 0)
         outsider = 2 / totals.prod(axis=1, where=ahead // 2 == 0)
 
-        constants = layout.observations.constants
-        outliers = constants.outlier_weight, constants.outlier_variance
-        self._kernel = bayesian_likelihood.Likelihood(
-            simd_level(),
-            (theta, constants.variation, constants.shift, *outliers),
-            polynomials(constants.outlier_variance),
-            positions.rows,
-            layout.stacked_totals,
-            positions.cells,
-            positions.frequencies,
-            positions.kits,
-            first_table,
-            self._firsts,
-            fixed.astype(np.int32),
-            np.stack([np.log(weights), outsider], axis=1),
-            rising,
-        )
+        self._proposition = first_table, self._firsts, fixed.astype(np.int32)
+        self._weights = np.stack([np.log(weights), outsider], axis=1), rising
+        self._kernels: dict[bool, bayesian_likelihood.Likelihood] = {}
 
     @classmethod
     def of(cls, layout: Layout, proposition: Proposition) -> Self:
@@ -94,23 +82,33 @@ class Likelihood:
         return cls(layout, components, len(proposition.known), linked)
 
     def evaluate(
-        self, parameters: Parameters, workers: Workers, wanted: int = NOTHING, *, nodes: Ints
+        self,
+        parameters: Parameters,
+        workers: Workers,
+        wanted: int = NOTHING,
+        *,
+        nodes: Ints,
+        rough: bool = False,
     ) -> Evaluation:
-        """Each lane's result is the same however the blocks are shared among threads."""
-        count = parameters.amounts.shape[-1]
+        """Each lane's result is the same however the blocks are shared among threads.
+
+        The `rough` kernel is several times as fast, and within a few per cent at a locus.
+        """
+        count, block = parameters.amounts.shape[-1], ROUGH_BLOCK if rough else BLOCK
         at = parameters
-        if count % BLOCK or not all(array.flags.c_contiguous for array in at):
-            at = at.take(np.minimum(np.arange(count + -count % BLOCK), count - 1))
+        if count % block:
+            at = at.take(np.minimum(np.arange(count + -count % block), count - 1))
+        run = self._run_roughly if rough else self._run
         if not self._linked:
-            logliks, results = self._run(at, workers, wanted, nodes, None)
+            logliks, results = run(at, workers, wanted, nodes, None)
         else:
             terms = np.zeros((self._firsts[-1], at.amounts.shape[-1]))
-            logliks, results = self._run(at, workers, NOTHING, nodes, terms)
+            logliks, results = run(at, workers, NOTHING, nodes, terms)
             messages = self._link(terms, logliks)
             if wanted != NOTHING:
-                _, results = self._run(at, workers, wanted, nodes, messages)
+                _, results = run(at, workers, wanted, nodes, messages)
         constants = self.layout.positions.log_constants
-        return Evaluation(logliks[:, :count] + constants[:, None], results)
+        return Evaluation(logliks[:, :count] + constants[:, None], results[: -(-count // BLOCK)])
 
     def _link(self, terms: Floats, logliks: Floats) -> Floats:
         """Add the dependence of linked loci to `logliks`, given the log terms of the components.
@@ -130,26 +128,87 @@ class Likelihood:
             logliks[[first, second]] += np.log((shares[0] * towards).sum(axis=0)) / 2
         return messages
 
-    def _run(
+    def _run_roughly(
         self, at: Parameters, workers: Workers, wanted: int, nodes: Ints, terms: Floats | None
     ) -> Evaluation:
-        positions = self.layout.positions
-        copy = at.amounts[:, None] * at.proportions
-        given = (copy, *at[2:], nodes.astype(np.int32), rules(frozenset(nodes.tolist())))
+        """What is out of the range of single precision is left to the exact kernel."""
+        singles = None if terms is None else terms.astype(np.float32)
+        found = self._run(at, workers, wanted, nodes, singles, rough=True)
+        logliks, results = (array.astype(float) for array in found)
+        if not (lost := np.flatnonzero(~np.isfinite(logliks).all(axis=0))).size:
+            if terms is not None:
+                terms[:] = singles
+        elif wanted == NOTHING and terms is None:
+            points = at.take(np.resize(lost, len(lost) + -len(lost) % BLOCK))
+            exact = self._run(points, workers, NOTHING, nodes, None).logliks
+            logliks[:, lost] = exact[:, : len(lost)]
+        else:
+            return self._run(at, workers, wanted, nodes, terms)
+        return Evaluation(logliks, results)
 
-        blocks, groups = copy.shape[-1] // BLOCK, self._kernel.groups(wanted)
+    def _run(
+        self,
+        at: Parameters,
+        workers: Workers,
+        wanted: int,
+        nodes: Ints,
+        terms: NDArray[Any] | None,
+        rough: bool = False,
+    ) -> Evaluation:
+        positions, kernel = self.layout.positions, self._kernel(rough)
+        real, block = (np.float32, ROUGH_BLOCK) if rough else (np.float64, BLOCK)
+        *points, rule = (
+            np.ascontiguousarray(array, real)
+            for array in (
+                at.amounts[:, None] * at.proportions,
+                *at[2:],
+                rules(frozenset(nodes.tolist())),
+            )
+        )
+        given, count = (*points, nodes.astype(np.int32), rule), at.amounts.shape[-1]
         entries = positions.genotypes if wanted == GENOTYPES else len(positions.cells)
-        logliks = np.empty((len(positions.loci), blocks * BLOCK))
-        results = np.zeros((blocks, groups, entries, BLOCK))
+        logliks: NDArray[Any] = np.empty((len(positions.loci), count), real)
+        results: NDArray[Any] = np.zeros(
+            (count // BLOCK, kernel.groups(wanted), entries, BLOCK), real
+        )
 
         def run(bounds: tuple[int, int]) -> None:
-            scratch = np.empty(self._kernel.scratch_size(wanted))
-            self._kernel.evaluate(*given, terms, *bounds, wanted, scratch, logliks, results)
+            scratch = np.empty(kernel.scratch_size(wanted), real)
+            kernel.evaluate(*given, terms, *bounds, wanted, scratch, logliks, results)
 
-        worth = max(int((self._work * nodes).sum()) * blocks * BLOCK // WORK_OF_A_THREAD, 1)
-        pieces = min(blocks, worth, 4 * workers.count if workers.count > 1 else 1)
-        workers.map(run, pairwise(BLOCK * (blocks * n // pieces) for n in range(pieces + 1)))
+        blocks, pieces = count // block, 1
+        if workers.count > 1:
+            worth = int((self._work * nodes).sum()) * blocks * BLOCK // WORK_OF_A_THREAD
+            pieces = min(blocks, max(worth, 1), 4 * workers.count)
+        workers.map(run, pairwise(block * (blocks * n // pieces) for n in range(pieces + 1)))
         return Evaluation(logliks, results)
+
+    def _kernel(self, rough: bool) -> bayesian_likelihood.Likelihood:
+        if rough not in self._kernels:
+            layout, constants = self.layout, self.layout.observations.constants
+            positions, outliers = (
+                layout.positions,
+                (constants.outlier_weight, constants.outlier_variance),
+            )
+            arrays = layout.stacked_totals, positions.cells, positions.frequencies, *self._weights
+            with np.errstate(over="ignore"):
+                terms, totals, cells, frequencies, *weights = (
+                    array.astype(np.float32) if rough else array
+                    for array in (polynomials(constants.outlier_variance), *arrays)
+                )
+            self._kernels[rough] = (bayesian_rough if rough else bayesian_likelihood).Likelihood(
+                simd_level(),
+                (positions.theta, constants.variation, constants.shift, *outliers),
+                terms,
+                positions.rows,
+                totals,
+                cells,
+                frequencies,
+                positions.kits,
+                *self._proposition,
+                *weights,
+            )
+        return self._kernels[rough]
 
 
 def weighted_mean(results: Floats, weights: Floats) -> Floats:

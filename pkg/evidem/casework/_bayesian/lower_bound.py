@@ -13,7 +13,7 @@ import numpy as np
 from evidem._threads import Workers
 from evidem._types import Floats
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK, SENSITIVITIES, Likelihood, weighted_mean
+from evidem.casework._bayesian.likelihood import ROUGH_BLOCK, SENSITIVITIES, weighted_mean
 from evidem.casework._bayesian.posterior import Posterior
 from evidem.casework._bayesian.ratio import LN_10, Ratio
 
@@ -42,10 +42,9 @@ def _slopes(layout: Layout, posterior: Posterior, workers: Workers) -> Floats:
     """The derivatives of the log marginal likelihood, for which one block of points is enough."""
 
     def work_out() -> Floats:
-        parameters, weights = posterior.thinned(BLOCK)
-        likelihood = Likelihood.of(layout, posterior.proposition)
-        results = likelihood.evaluate(
-            parameters, workers, SENSITIVITIES, nodes=layout.rough_nodes
+        parameters, weights = posterior.thinned(ROUGH_BLOCK)
+        results = posterior.likelihood(layout).evaluate(
+            parameters, workers, SENSITIVITIES, nodes=layout.rough_nodes, rough=True
         ).results
         slopes: Floats = weighted_mean(results, weights)[0]
         return slopes

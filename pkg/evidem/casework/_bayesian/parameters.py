@@ -12,11 +12,14 @@ Points are arrays [coordinate, point].
 
 import math
 from collections.abc import Sequence
+from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from evidem._types import Bools, Floats, Ints
+from evidem._kernels import bayesian_coordinates
+from evidem._types import Floats, Ints
 from evidem.casework._bayesian.observations import Normal, Observations
 
 LARGEST_LOG = 30.0
@@ -52,6 +55,20 @@ class Parameters(NamedTuple):
         )
 
 
+class Points(NamedTuple):
+    """Coordinates, and what follows from them. The last axis of each array is the point."""
+
+    x: Floats
+    proportions: Floats
+    logs: Floats
+    """Of the other parameters, in the order of `Coordinates.rows`."""
+    log_prior: Floats
+    """−∞ for a point that is out of range."""
+
+    def take(self, points: Ints) -> "Points":
+        return Points(*(array.take(points, axis=-1) for array in self))
+
+
 class Coordinates:
     """For `contributors` people, of whom the first `named` cannot trade places."""
 
@@ -73,71 +90,48 @@ class Coordinates:
             (np.zeros(contributors), apart * np.eye(contributors, contributors if apart else 0)),
         ]
         self.means: Floats = np.concatenate([mean for mean, _ in blocks])
-        rows = np.cumsum([0, *(len(mean) for mean, _ in blocks)])
-        columns = np.cumsum([0, *(factor.shape[1] for _, factor in blocks)])
+        rows = [0, *accumulate(len(mean) for mean, _ in blocks)]
+        columns = [0, *accumulate(factor.shape[1] for _, factor in blocks)]
         self.factor: Floats = np.zeros((rows[-1], columns[-1]))
         for b, (_, factor) in enumerate(blocks):
             self.factor[rows[b] : rows[b + 1], columns[b] : columns[b + 1]] = factor
         self.rows = [slice(rows[b], rows[b + 1]) for b in range(len(blocks))]
-        self.size: int = self.angles + int(columns[-1])
+        self.size: int = self.angles + columns[-1]
         self.apart = bool(apart)
+        self._mixing, self._unmixing = _mixing(contributors, self.named)
 
-        # The pieces of the stick are the named contributors, and then the gaps from the last up.
-        unknown = contributors - self.named
-        self._mixing = np.eye(contributors)
-        gaps = np.triu(np.ones((unknown, unknown))) / np.arange(1, unknown + 1)
-        self._mixing[self.named :, self.named :] = gaps[:, ::-1]
-
-    def logarithms(self, x: Floats) -> Floats:
-        found: Floats = np.einsum("ij,jn->in", self.factor, x[self.angles :])
-        return found + self.means[:, None]
-
-    def inside(self, x: Floats) -> Bools:
-        within = (np.abs(x[: self.angles] - math.pi / 4) < math.pi / 4 - 1e-7).all(axis=0)
-        return np.asarray(within & (np.abs(self.logarithms(x)) < LARGEST_LOG).all(axis=0))
-
-    def proportions(self, x: Floats) -> Floats:
-        angles = x[: self.angles]
-        pieces = np.ones((self.contributors, x.shape[1]))
-        pieces[:-1] = np.sin(angles) ** 2
-        pieces[1:] *= np.cumprod(np.cos(angles) ** 2, axis=0)
-        found: Floats = np.einsum("kj,jn->kn", self._mixing, pieces)
-        return found
-
-    def parameters(self, x: Floats) -> Parameters:
-        logs = self.logarithms(x)
-        amount, degradation, *others, own = (logs[rows] for rows in self.rows)
-        return Parameters(
-            self.proportions(x), np.exp(amount), degradation[:, None] + own, *map(np.exp, others)
+    def points(self, x: Floats) -> Points:
+        proportions, logs, log_prior = (
+            np.empty((*rows, x.shape[1])) for rows in ([self.contributors], [len(self.means)], [])
         )
+        bayesian_coordinates.transform(
+            np.ascontiguousarray(x),
+            self._mixing,
+            self.means,
+            self.factor,
+            self.concentration,
+            LARGEST_LOG,
+            proportions,
+            logs,
+            log_prior,
+        )
+        return Points(x, proportions, logs, log_prior)
 
-    def log_prior(self, x: Floats) -> Floats:
-        angles, normal = x[: self.angles], x[self.angles :]
-        left = np.arange(self.angles, 0, -1)[:, None]
-        sticks = np.log(2 * left * np.sin(angles)) + (2 * left - 1) * np.log(np.cos(angles))
-        found: Floats = sticks.sum(axis=0) - 0.5 * np.einsum("in,in->n", normal, normal)
-        found -= len(normal) / 2 * math.log(math.tau)
-        alpha, count = self.concentration, self.contributors
-        if alpha != 1:
-            found += math.lgamma(count * alpha) - count * math.lgamma(alpha) - math.lgamma(count)
-            found += (alpha - 1) * np.log(self.proportions(x)).sum(axis=0)
-        return found
-
-    def angle_moments(self) -> tuple[Floats, Floats]:
-        """The means and variances of the angles under uniform proportions."""
-        grid = (np.arange(64) + 0.5) * math.pi / 128
-        density = np.sin(grid) * np.cos(grid) ** (2 * np.arange(self.angles, 0, -1)[:, None] - 1)
-        density = density / density.sum(axis=1, keepdims=True)
-        mean = (density * grid).sum(axis=1)
-        return mean, (density * grid**2).sum(axis=1) - mean**2
+    def parameters(self, points: Points) -> Parameters:
+        """Of points that are in range."""
+        logs, values, rows = points.logs, np.exp(points.logs), self.rows
+        degradations = logs[rows[1]][:, None] + logs[rows[-1]]
+        return Parameters(
+            points.proportions, values[rows[0]], degradations, *(values[own] for own in rows[2:-1])
+        )
 
     def from_other(self, other: "Coordinates", x: Floats) -> Floats:
         """The same points as in `other`, which names more of the contributors."""
-        proportions = other.proportions(x)
+        proportions = other.points(x).proportions
         ranks = np.tile(np.arange(self.contributors)[:, None], x.shape[1])
         ranks[self.named :] = self.named + np.argsort(-proportions[self.named :], axis=0)
         ordered = np.take_along_axis(proportions, ranks, axis=0)
-        pieces = np.einsum("jk,kn->jn", np.linalg.inv(self._mixing), ordered).clip(min=1e-12)
+        pieces = np.einsum("jk,kn->jn", self._unmixing, ordered).clip(min=1e-12)
         left = np.cumsum(pieces[::-1], axis=0)[::-1]
         found = x.copy()
         found[: self.angles] = np.arcsin(np.sqrt(pieces / left))[:-1]
@@ -146,14 +140,35 @@ class Coordinates:
         return found
 
 
+@cache
+def angle_moments(angles: int) -> tuple[Floats, Floats]:
+    """The means and variances of the angles under uniform proportions."""
+    grid = (np.arange(64) + 0.5) * math.pi / 128
+    density = np.sin(grid) * np.cos(grid) ** (2 * np.arange(angles, 0, -1)[:, None] - 1)
+    density = density / density.sum(axis=1, keepdims=True)
+    mean = (density * grid).sum(axis=1)
+    return mean, (density * grid**2).sum(axis=1) - mean**2
+
+
+@cache
+def _mixing(contributors: int, named: int) -> tuple[Floats, Floats]:
+    """The matrix from the pieces of the stick to the proportions, and its inverse.
+
+    The pieces are the named contributors, and then the gaps from the last up.
+    """
+    unknown, mixing = contributors - named, np.eye(contributors)
+    gaps = np.triu(np.ones((unknown, unknown))) / np.arange(1, unknown + 1)
+    mixing[named:, named:] = gaps[:, ::-1]
+    return mixing, np.asarray(np.linalg.inv(mixing), float)
+
+
 def _factor(priors: Sequence[Normal], groups: Sequence[str]) -> tuple[Floats, Floats]:
     """The means, and a square root of the covariance matrix without its empty columns."""
+    if len(priors) == 1:
+        return np.array([priors[0].mean], float), np.array([[priors[0].sd] * (priors[0].sd > 1e-6)])
     means, shared = np.array([(prior.mean, prior.sd) for prior in priors], float).T
     covariance = np.outer(shared, shared) * [[a == b for a in groups] for b in groups]
-    if len(priors) > 1:
-        covariance += np.diag([prior.between_replicates**2 for prior in priors])
-    if len(priors) == 1:
-        return means, shared[:, None][:, shared > 1e-6]
+    covariance += np.diag([prior.between_replicates**2 for prior in priors])
     values, vectors = np.linalg.eigh(covariance)
     kept = values > 1e-12
     return means, vectors[:, kept] * np.sqrt(values[kept])

@@ -14,7 +14,7 @@ import numpy as np
 from evidem._threads import Workers
 from evidem._types import Floats
 from evidem.casework._bayesian.likelihood import Likelihood
-from evidem.casework._bayesian.parameters import Coordinates
+from evidem.casework._bayesian.parameters import Coordinates, angle_moments
 from evidem.casework._bayesian.proposals import Mixture, normalised
 from evidem.casework._bayesian.sampling import Sample, Sampler
 
@@ -50,7 +50,7 @@ def find_modes(
     contributor needs the place where the proportions do. So a second pilot is held at less scatter.
     """
     mean, covariance = _start(likelihood, coordinates)
-    sampler = Sampler(likelihood, coordinates, workers, likelihood.layout.rough_nodes)
+    sampler = Sampler(likelihood, coordinates, workers, likelihood.layout.rough_nodes, rough=True)
     first = _temper(sampler, mean, covariance, ~seed & 0xFFFF, thorough, FINAL_SIZE)
     if not likelihood.layout.many_markers:
         return [first]
@@ -73,7 +73,7 @@ def find_modes(
 def find_roughly(
     likelihood: Likelihood, coordinates: Coordinates, workers: Workers, seed: int
 ) -> Sample:
-    sampler = Sampler(likelihood, coordinates, workers, likelihood.layout.rough_nodes)
+    sampler = Sampler(likelihood, coordinates, workers, likelihood.layout.rough_nodes, rough=True)
     return _temper(sampler, *_start(likelihood, coordinates), ~seed & 0xFFFF, 0.7, 0.3).sample
 
 
@@ -92,7 +92,7 @@ def _start(likelihood: Likelihood, coordinates: Coordinates) -> tuple[Floats, Fl
     precision = np.einsum("lr,lri,lrj->ij", weights, design, design)
     covariance = np.linalg.inv(precision + np.eye(len(precision)))
     mean = (covariance * np.einsum("lr,lri->i", weights * residuals, design)).sum(axis=1)
-    angles, variances = coordinates.angle_moments()
+    angles, variances = angle_moments(coordinates.angles)
     scale = np.diag(np.concatenate([variances, np.zeros(len(mean))]))
     scale[len(angles) :, len(angles) :] = covariance
     return np.concatenate([angles, mean]), scale

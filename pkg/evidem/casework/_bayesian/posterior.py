@@ -10,7 +10,7 @@ from evidem._notes import listed
 from evidem._threads import Workers
 from evidem._types import Floats
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK, GENOTYPES, NOTHING, Likelihood
+from evidem.casework._bayesian.likelihood import GENOTYPES, NOTHING, ROUGH_BLOCK, Likelihood
 from evidem.casework._bayesian.memo import Memo
 from evidem.casework._bayesian.parameters import Coordinates, Parameters
 from evidem.casework._bayesian.pilot import ImpossibleError, find_modes
@@ -59,6 +59,9 @@ class Posterior:
     def error(self) -> float:
         """The standard error of `log_marginal`."""
         return math.hypot(self.sampling_error, self.quadrature.error)
+
+    def likelihood(self, layout: Layout) -> Likelihood:
+        return self.memo.get("likelihood", lambda: Likelihood.of(layout, self.proposition))
 
     def detached(self) -> "Posterior":
         """Fit to be kept in this posterior's own memo."""
@@ -159,19 +162,20 @@ def integrate(
         raise _impossible(layout, proposition, error.args[0]) from None
     trial, arrived = max(pilots, key=lambda one: float(log_sum(one.sample.log_weights)))
     # The noise of the quadrature's correction grows with the markers.
-    count = BLOCK * round(math.sqrt(effort) + len(layout.markers) / 300)
-    few = thinned(coordinates.parameters(trial.x), normalised(trial.log_weights), count)
+    count = ROUGH_BLOCK * math.ceil(math.sqrt(effort) / 2 + len(layout.markers) / 600 - 0.25)
+    few = thinned(coordinates.parameters(coordinates.points(trial.x)), normalised(trial.log_weights), count)
     quadrature = choose_nodes(likelihood, *few, workers)
     wanted = GENOTYPES if at_once else NOTHING
     sampler = Sampler(likelihood, coordinates, workers, quadrature.nodes, wanted)
     sample, evaluations = draw_posterior(sampler, [one.sample for one in pilots], goal, most, seed)
     found = weighed(
         proposition,
-        coordinates.parameters(sample.x),
+        sampler.parameters(sample.x),
         sample.log_weights + quadrature.correction,
         np.hstack([one.logliks for one in evaluations]),
         *(quadrature, arrived, sample.drawn),
     )
+    found.memo.get("likelihood", lambda: likelihood)
     if at_once:
         found.memo.get("evaluations", lambda: evaluations, each * sample.drawn)
     return replace(found, sample=sample)
@@ -198,7 +202,7 @@ def reweighed(
     log_weights = logliks.sum(axis=0) + sample.log_prior - sample.log_proposal + correction
     if not np.isfinite(log_weights).any():
         return None
-    few = thinned(parameters, normalised(log_weights), BLOCK)
+    few = thinned(parameters, normalised(log_weights), ROUGH_BLOCK)
     checked = check_nodes(likelihood, *few, workers, nodes)
     # The first posterior's correction stays, so that it cancels in a ratio of the two.
     checked = checked._replace(error=math.hypot(checked.error, checked.correction - correction))
@@ -217,11 +221,11 @@ def log_shortfall(
     """
     if posterior.proposition.contributors != other.proposition.contributors:
         return 0.0
-    at, weights = other.thinned(BLOCK)
+    at, weights = other.thinned(ROUGH_BLOCK)
     own = _reordered(at, other.proposition, posterior.proposition)
     logliks = [
-        Likelihood.of(layout, one.proposition)
-        .evaluate(points, workers, nodes=other.quadrature.nodes)
+        one.likelihood(layout)
+        .evaluate(points, workers, nodes=other.quadrature.nodes, rough=True)
         .logliks.sum(axis=0)
         for one, points in ((posterior, own), (other, at))
     ]

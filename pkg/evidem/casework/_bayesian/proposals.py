@@ -1,7 +1,7 @@
 """Proposals for importance sampling: mixtures of multivariate t distributions.
 
-Points are [coordinate, point]. Products go through `einsum` and never through BLAS, whose sums can
-depend on the number of its threads.
+Points are [coordinate, point]. No product goes through BLAS, whose sums can depend on the number of
+its threads.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from evidem._kernels import bayesian_proposals as kernel
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.sequence import degrees_of_freedom
 
@@ -30,11 +31,13 @@ class Mixture(NamedTuple):
     def of(cls, weights: Floats, means: Floats, scales: Floats) -> Self:
         size = means.shape[1]
         freedom = degrees_of_freedom(size)
-        roots: Floats = np.asarray(np.linalg.cholesky(scales + 1e-14 * np.eye(size)), float)
+        roots, inverses = np.zeros((2, *scales.shape))
+        log_determinants = np.empty(len(scales))
+        kernel.factorise(scales, roots, inverses, log_determinants)
+        if not math.isfinite(sum(log_determinants.tolist())):
+            raise ArithmeticError("A proposal has no spread. This is a fault in evidem: report it.")
         constant = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
         constant -= size / 2 * math.log(freedom * math.pi)
-        log_determinants = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        inverses = np.asarray(np.linalg.inv(roots), float)
         return cls(weights, means, roots, inverses, constant - log_determinants)
 
     def joined(self, other: Self) -> "Mixture":
@@ -54,16 +57,17 @@ class Mixture(NamedTuple):
         weights = normalised(np.log(self.weights) + logs).clip(min=LEAST_SHARE)
         return self._replace(weights=weights, means=self.means + shifts)
 
-    def moved(self, component: int, standard: Floats) -> Floats:
-        """Points of one component, from those of the standard distribution."""
-        points: Floats = np.einsum("ij,jn->in", self.roots[component], standard)
-        return points + self.means[component, :, None]
+    def moved(self, components: Ints, standard: Floats) -> Floats:
+        """Points of the given components, from those of the standard distribution."""
+        x = np.empty(standard.shape)
+        kernel.move(self.means, self.roots, components, standard, x)
+        return x
 
     def distances(self, x: Floats) -> Floats:
         """[component, point]: the squares of Mahalanobis's."""
-        z = np.einsum("cij,cjn->cin", self.inverses, x - self.means[..., None])
-        found: Floats = np.einsum("cin,cin->cn", z, z)
-        return found
+        squares = np.empty((len(self.means), x.shape[1]))
+        kernel.distances(self.means, self.inverses, x, squares)
+        return squares
 
     def log_terms(self, x: Floats) -> Floats:
         """[component, point]: the weights times the densities."""
@@ -75,7 +79,10 @@ class Mixture(NamedTuple):
 
     def log_density(self, x: Floats) -> Floats:
         terms = self.log_terms(x)
-        return log_sum(terms) if len(terms) > 1 else terms[0]
+        if len(terms) == 1:
+            return np.asarray(terms[0])
+        top = terms.max(axis=0)
+        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
 
 
 def log_sum(logs: Floats) -> Floats:
@@ -105,13 +112,11 @@ def systematic(weights: Floats, count: int) -> tuple[Ints, Ints]:
 
 
 def flattened(log_weights: Floats, size: float) -> Floats:
-    """Weights, raised to a power below 1 if their effective size would be less than `size`."""
-    weights = normalised(log_weights)
-    for _ in range(60):
-        if effective_size(weights) >= size:
-            break
-        log_weights = 0.7 * log_weights
-        weights = normalised(log_weights)
+    """Weights along the last axis, raised to a power below 1 if their effective size would be
+    less than `size`.
+    """
+    weights, count = np.empty(log_weights.shape), log_weights.shape[-1]
+    kernel.flatten(np.ascontiguousarray(log_weights).reshape(-1, count), size, weights.reshape(-1, count))
     return weights
 
 
@@ -123,44 +128,46 @@ def fit_mixture(x: Floats, weights: Floats, most: int = 1, guides: Floats | None
     """
     kept = weights > 1e-4 * weights.max()
     x, weights = x.compress(kept, axis=1), weights[kept] / weights[kept].sum()
-    size = len(x)
-    count = min(int(effective_size(weights) / (6 * size)), most)
-    mean, overall = _moments(x, weights[None])
-    variances = np.maximum(overall, 1e-12) * np.eye(size)
+    size, whole = len(x), _Moments.of(x, weights[None])
+    count = min(int(whole.sizes[0] / (6 * size)), most)
+    variances = np.maximum(whole.covariances, 1e-12) * np.eye(size)
     if count <= 1 or guides is None:
-        return _shrunk(weights[None], mean, overall, variances, size / 2)
+        return whole.shrunk(variances, size / 2)
     slices, guides = [weights], guides.compress(kept, axis=1)
     while len(slices) < count:
         widest = slices.pop(int(np.argmax([part.sum() for part in slices])))
-        centre, covariance = _moments(guides, widest[None])
+        _, _, centre, covariance = _Moments.of(guides, widest[None])
         direction = np.linalg.eigh(covariance[0])[1][:, -1]
         side = np.einsum("in,i->n", guides - centre.T, direction) > 0
         share = np.where(side, 0.99, 0.01)
         slices += [widest * share, widest * (1 - share)]
-    parts, towards = np.array(slices), 0.8 * overall + 0.2 * variances
+    parts, towards = np.array(slices), 0.8 * whole.covariances + 0.2 * variances
     for step in range(EM_STEPS + 1):
-        parts = parts[parts.sum(axis=1) > LEAST_SHARE]
-        mixture = _shrunk(parts, *_moments(x, parts), towards, size)
+        mixture = _Moments.of(x, parts[parts.sum(axis=1) > LEAST_SHARE]).shrunk(towards, size)
         if step < EM_STEPS:
             terms = mixture.log_terms(x)
-            parts = weights * np.exp(terms - log_sum(terms))
+            parts = np.exp(terms - terms.max(axis=0))
+            parts *= weights / parts.sum(axis=0)
     return mixture
 
 
-def _moments(x: Floats, parts: Floats) -> tuple[Floats, Floats]:
-    """The mean and the covariance under each row of weights."""
-    parts = parts / parts.sum(axis=1, keepdims=True)
-    means = np.einsum("cn,in->ci", parts, x)
-    centred = x - means[..., None]
-    return means, np.einsum("cin,cjn->cij", centred * parts[:, None], centred)
+class _Moments(NamedTuple):
+    """Of points under each row of weights, whose sums are `shares` and effective numbers `sizes`."""
 
+    shares: Floats
+    sizes: Floats
+    means: Floats
+    covariances: Floats
 
-def _shrunk(
-    parts: Floats, means: Floats, covariances: Floats, towards: Floats, strength: float
-) -> Mixture:
-    """The prior `towards` counts as `strength` points."""
-    shares = parts.sum(axis=1)
-    sizes = (shares**2 / (parts * parts).sum(axis=1))[:, None, None]
-    return Mixture.of(
-        shares, means, (sizes * covariances + strength * towards) / (sizes + strength)
-    )
+    @classmethod
+    def of(cls, x: Floats, parts: Floats) -> Self:
+        count, size = len(parts), len(x)
+        found = cls(*map(np.empty, (count, count, (count, size), (count, size, size))))
+        kernel.moments(x, parts, np.empty((size + 1, x.shape[1])), *found)
+        return found
+
+    def shrunk(self, towards: Floats, strength: float) -> Mixture:
+        """The prior `towards` counts as `strength` points."""
+        pull = (strength / (self.sizes + strength))[:, None, None]
+        scales = self.covariances + pull * (towards - self.covariances)
+        return Mixture.of(self.shares, self.means, scales)

@@ -48,7 +48,7 @@ def choose_nodes(
 
     def update(logliks: Floats, loci: Bools, counts: Ints) -> None:
         if loci.any():
-            found = likelihood.evaluate(parameters, workers, nodes=np.where(loci, counts, 1))
+            found = likelihood.evaluate(parameters, workers, nodes=np.where(loci, counts, 1), rough=True)
             logliks[loci] = found.logliks[loci]
 
     while True:
@@ -68,7 +68,7 @@ def check_nodes(
 ) -> Quadrature:
     """For nodes that were chosen under another proposition."""
     coarse, fine = (
-        likelihood.evaluate(parameters, workers, nodes=own).logliks
+        likelihood.evaluate(parameters, workers, nodes=own, rough=True).logliks
         for own in (nodes, finer(nodes, parameters))
     )
     return _summed(nodes, _change(coarse, fine), weights)

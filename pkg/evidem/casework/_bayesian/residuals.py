@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from evidem._threads import Workers
 from evidem.casework._bayesian import positions as cell
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK, PEAKS, Likelihood, weighted_mean
+from evidem.casework._bayesian.likelihood import BLOCK, PEAKS, weighted_mean
 from evidem.casework._bayesian.posterior import Posterior
 from evidem.profiles import Kit
 
@@ -32,8 +32,7 @@ def fitted_peaks(
     """A rounded or saturated height has a PIT between `pit_low` and `pit_high`."""
     positions, people = layout.positions, posterior.proposition.contributors
     parameters, weights = posterior.thinned(BLOCK * (2 if people <= 3 else 1))
-    likelihood = Likelihood.of(layout, posterior.proposition)
-    results = likelihood.evaluate(
+    results = posterior.likelihood(layout).evaluate(
         parameters, workers, PEAKS, nodes=posterior.quadrature.nodes
     ).results
     means = weighted_mean(results, weights)

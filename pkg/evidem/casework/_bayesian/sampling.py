@@ -6,7 +6,7 @@ them: that would lower their weights, and with them the integral.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ import numpy as np
 
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
-from evidem.casework._bayesian.likelihood import BLOCK, NOTHING, Evaluation, Likelihood
-from evidem.casework._bayesian.parameters import Coordinates
+from evidem.casework._bayesian.likelihood import BLOCK, NOTHING, ROUGH_BLOCK, Evaluation, Likelihood
+from evidem.casework._bayesian.parameters import Coordinates, Parameters, Points
 from evidem.casework._bayesian.proposals import (
     Mixture,
     effective_size,
@@ -67,6 +67,11 @@ class Sampler:
     wanted: int = NOTHING
     log_factor: Callable[[Floats], Floats] | None = None
     """Multiplies the prior."""
+    rough: bool = False
+    """For points that only serve to fit a proposal."""
+
+    def roughly(self) -> "Sampler":
+        return replace(self, nodes=self.likelihood.layout.rough_nodes, rough=True)
 
     def draw(
         self, mixture: Mixture, count: float, earlier: Sample | int
@@ -74,17 +79,17 @@ class Sampler:
         """Add about `count` points to an earlier sample, or begin one with that seed."""
         coordinates = self.coordinates
         start, seed = (0, earlier) if isinstance(earlier, int) else (earlier.drawn, earlier.seed)
-        x, used = self._points(mixture, count, start, seed)
+        points, used = self._points(mixture, count, start, seed)
         evaluation = self.likelihood.evaluate(
-            coordinates.parameters(x), self.workers, self.wanted, nodes=self.nodes
+            coordinates.parameters(points), self.workers, self.wanted, nodes=self.nodes, rough=self.rough
         )
-        log_prior, loglik = coordinates.log_prior(x), evaluation.logliks.sum(axis=0)
+        x, log_prior, loglik = points.x, points.log_prior, evaluation.logliks.sum(axis=0)
         if self.log_factor:
             log_prior += self.log_factor(x)
         if isinstance(earlier, int):
             return Sample(x, log_prior, loglik, used.log_density(x), used, seed), evaluation
         before = np.concatenate([earlier.log_proposal, earlier.proposals.log_density(x)])
-        x = np.hstack([earlier.x, x])
+        x = np.concatenate([earlier.x, x], axis=1)
         sample = Sample(
             x,
             np.concatenate([earlier.log_prior, log_prior]),
@@ -98,27 +103,34 @@ class Sampler:
     def fit(self, sample: Sample, log_weights: Floats) -> Mixture:
         """It is in the proportions and the scale that a posterior bends, or has several modes."""
         coordinates, x = self.coordinates, sample.x
-        scale = coordinates.logarithms(x)[coordinates.rows[2]][:1]
-        guides = np.vstack([x[: coordinates.angles], 0.12 * scale])
+        scale = np.einsum("j,jn->n", coordinates.factor[coordinates.rows[2]][0], x[coordinates.angles :])
+        guides = np.concatenate([x[: coordinates.angles], [0.12 * scale]])
         most = coordinates.angles + 2 * self.likelihood.layout.many_markers
         return fit_mixture(x, flattened(log_weights, 2 * coordinates.size), most, guides)
 
+    def parameters(self, x: Floats) -> Parameters:
+        return self.coordinates.parameters(self.coordinates.points(x))
+
     def _points(
         self, mixture: Mixture, count: float, start: int, seed: int
-    ) -> tuple[Floats, Mixture]:
-        """Points in range, and the mixture with the numbers that it took to get them."""
-        counts = np.ceil(count * mixture.weights / mixture.weights.sum())
-        counts[largest := int(counts.argmax())] += -counts.sum() % BLOCK
-        parts, kept = [], 0
-        rounds = list(enumerate(counts.astype(int).tolist()))
-        for component, some in rounds:
-            x = mixture.moved(component, standard_points(self.coordinates.size, start, some, seed))
-            parts.append(x.compress(self.coordinates.inside(x), axis=1))
-            start, kept = start + some, kept + parts[-1].shape[1]
-            if len(parts) == len(rounds) and (short := -kept % BLOCK if kept else BLOCK):
-                rounds.append((largest, short))
-                counts[largest] += short
-        return np.hstack(parts), mixture._replace(weights=counts)
+    ) -> tuple[Points, Mixture]:
+        """Points in range, and the mixture with the numbers that it took to get them.
+
+        The largest component goes on until the points fill the last block.
+        """
+        block, weights = ROUGH_BLOCK if self.rough else BLOCK, mixture.weights.tolist()
+        counts = [math.ceil(count * weight / sum(weights)) for weight in weights]
+        least, largest, spare = sum(counts), counts.index(max(counts)), 2 * block
+        while True:
+            components = np.repeat([*range(len(counts)), largest], [*counts, spare])
+            standard = standard_points(self.coordinates.size, start, least + spare, seed)
+            points = self.coordinates.points(mixture.moved(components, standard))
+            inside = (points.log_prior > -math.inf).nonzero()[0]
+            kept = block * max(-(-int(inside.searchsorted(least)) // block), 1)
+            if kept <= len(inside):
+                counts[largest] += max(int(inside[kept - 1]) + 1 - least, 0)
+                return points.take(inside[:kept]), mixture._replace(weights=np.array(counts, float))
+            spare *= 2
 
 
 def draw_posterior(
@@ -153,11 +165,11 @@ def _slopes_of_error(sampler: Sampler, trial: Sample) -> Floats:
     """How the sampler's log-likelihood differs from the pilot's, by ridge regression."""
     size = sampler.coordinates.size
     points, _ = systematic(
-        flattened(trial.log_weights, 4 * size), BLOCK * math.ceil(3 * size / BLOCK)
+        flattened(trial.log_weights, 4 * size), ROUGH_BLOCK * math.ceil(4 * size / ROUGH_BLOCK)
     )
     x = trial.x[:, points]
-    at = sampler.coordinates.parameters(x)
-    logliks = sampler.likelihood.evaluate(at, sampler.workers, nodes=sampler.nodes).logliks
+    at = sampler.parameters(x)
+    logliks = sampler.likelihood.evaluate(at, sampler.workers, nodes=sampler.nodes, rough=True).logliks
     errors = logliks.sum(axis=0) - trial.loglik[points]
     if not np.isfinite(errors).all():
         return np.zeros(size)

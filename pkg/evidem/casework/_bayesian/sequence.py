@@ -21,7 +21,8 @@ def standard_points(size: int, start: int, count: int, seed: int) -> Floats:
     """[coordinate, point]. Any run of the sequence is evenly spread."""
     first, offset = divmod(start, STRETCH)
     numbers = range(first, (start + max(count, 1) - 1) // STRETCH + 1)
-    return np.hstack([_stretch(size, n, seed) for n in numbers])[:, offset : offset + count]
+    joined = np.concatenate([_stretch(size, n, seed) for n in numbers], axis=1)
+    return joined[:, offset : offset + count]
 
 
 @lru_cache(maxsize=64)

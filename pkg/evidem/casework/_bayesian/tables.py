@@ -15,7 +15,7 @@ from evidem._kernels import bayesian_score, simd_level
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK, GENOTYPES, Evaluation, Likelihood
+from evidem.casework._bayesian.likelihood import BLOCK, GENOTYPES, ROUGH_BLOCK, Evaluation, Likelihood
 from evidem.casework._bayesian.parameters import Coordinates
 from evidem.casework._bayesian.pilot import ImpossibleError, find_roughly
 from evidem.casework._bayesian.posterior import (
@@ -87,7 +87,7 @@ def tables_of(
 def _tabulate(layout: Layout, posterior: Posterior, workers: Workers) -> Tables:
     proposition, sample, strangers = posterior.proposition, posterior.sample, posterior.weights
     nodes = posterior.quadrature.nodes
-    likelihood = Likelihood.of(layout, proposition)
+    likelihood = posterior.likelihood(layout)
     parts: list[Evaluation] = posterior.memo.pop("evaluations") or [
         likelihood.evaluate(posterior.parameters, workers, GENOTYPES, nodes=nodes)
     ]
@@ -103,13 +103,15 @@ def _tabulate(layout: Layout, posterior: Posterior, workers: Workers) -> Tables:
         log_weights = np.maximum(sample.log_weights - log_sum(sample.log_weights), -1e300)
         posterior = replace(
             posterior,
-            parameters=sampler.coordinates.parameters(sample.x),
+            parameters=sampler.parameters(sample.x),
             log_weights=log_weights,
             drawn=sample.drawn,
         )
     logliks = np.hstack([part.logliks for part in parts])
     logs = np.concatenate([part.results for part in parts])
-    return Tables(posterior.detached(), logliks, logs, strangers)
+    posterior = posterior.detached()
+    posterior.memo.get("likelihood", lambda: likelihood)
+    return Tables(posterior, logliks, logs, strangers)
 
 
 def _among(layout: Layout, tables: Tables, typed: tuple[Profile, ...], workers: Workers) -> Tables:
@@ -140,14 +142,12 @@ def _strangers_proposal(
         return None
     centre = np.einsum("in,n->i", sample.x, normalised(sample.log_weights))
     one = one.stretched(centre, STRETCHES[0])
-    rough = replace(sampler, nodes=layout.rough_nodes)
-    trial, (_, logs) = rough.draw(one, TRIAL * coordinates.size, sample.seed + 1)
+    trial, (_, logs) = sampler.roughly().draw(one, TRIAL * coordinates.size, sample.seed + 1)
     if not np.isfinite(trial.loglik).any():
         return one
-    weights = np.zeros(len(trial.loglik))
-    for entries in entries_of(layout, people):
-        sums = logs.take(entries, axis=2).sum(axis=2)[:, first : first + proposition.unrelated]
-        weights += flattened(trial.log_weights + log_sum(sums.swapaxes(0, 1)).ravel(), 5)
+    own = logs[:, first : first + proposition.unrelated].transpose(2, 1, 0, 3)
+    sums = own.reshape(*own.shape[:2], -1)[entries_of(layout, people).T].sum(axis=0)
+    weights = flattened(trial.log_weights + log_sum(sums.swapaxes(0, 1)), 5).sum(axis=0)
     every = fit_mixture(trial.x, weights).stretched(centre, STRETCHES[1])
     return every.joined(one._replace(weights=np.array([FIRST_SHARE])))
 
@@ -198,16 +198,18 @@ def quadrature_change(
     def refine() -> tuple[Floats, Floats]:
         """Both rules' log weights [rule, 1, point] and tables [rule, table, genotype, point]."""
         chances = 0.65 * posterior.weights + 0.35 * tables.strangers
-        points, times = systematic(chances, BLOCK)
-        likelihood = Likelihood.of(layout, posterior.proposition)
-        at = posterior.parameters.take(points)
-        nodes = finer(posterior.quadrature.nodes, at)
-        logliks, fine = likelihood.evaluate(at, workers, GENOTYPES, nodes=nodes)
-        coarse = tables.logs[points // BLOCK, :, :, points % BLOCK].transpose(1, 2, 0)
+        points, times = systematic(chances, ROUGH_BLOCK)
+        at, own = posterior.parameters.take(points), posterior.quadrature.nodes
+        logliks, logs = zip(
+            *(
+                posterior.likelihood(layout).evaluate(at, workers, GENOTYPES, nodes=n, rough=True)
+                for n in (own, finer(own, at))
+            ),
+            strict=True,
+        )
         log_weights = posterior.log_weights[points] + np.log(times / chances[points])
-        change = (logliks - tables.logliks[:, points]).sum(axis=0)
-        both = np.array([[log_weights], [log_weights + change]])
-        return both, np.array([coarse, fine[0, ..., : len(points)]])
+        both = np.array([[log_weights], [log_weights + (logliks[1] - logliks[0]).sum(axis=0)]])
+        return both, np.array([np.concatenate(one, axis=-1)[..., : len(points)] for one in logs])
 
     log_weights, logs = posterior.memo.get("finer", refine)
     sums = logs.take(entries, axis=2).sum(axis=2) + log_weights

@@ -1,0 +1,1 @@
+from evidem._kernels.bayesian_likelihood import Likelihood as Likelihood

@@ -63,12 +63,12 @@ cdef class Likelihood:
         self,
         int level,
         tuple constants,  # θ, the variation, the shift, the outliers' weight and their variance
-        const Real[:, ::1] polynomials,  # IN
         const int32_t[:, ::1] loci,  # IN
+        const int32_t[::1] kits,  # IN
+        const Real[:, ::1] polynomials,  # IN
         const Real[:, :, ::1] totals,  # IN
         const Real[:, :, ::1] cells,  # IN
         const Real[::1] frequencies,  # IN
-        const int32_t[::1] kits,  # IN
         int first_table,
         const int32_t[::1] first_component,  # IN
         const int32_t[:, :, ::1] fixed,  # IN

@@ -7,7 +7,6 @@ import numpy as np
 from evidem._threads import Workers
 from evidem._types import Floats
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK
 from evidem.casework._bayesian.positions import Locus
 from evidem.casework._bayesian.posterior import Posterior
 from evidem.casework._bayesian.proposals import systematic
@@ -22,10 +21,8 @@ EVEN_SHARE = 0.25
 def genotype_posterior(
     layout: Layout, posterior: Posterior, most_points: int, workers: Workers
 ) -> GenotypePosterior:
-    proposition, (posterior, _, tables, _) = (
-        posterior.proposition,
-        tables_of(layout, posterior, workers),
-    )
+    proposition, tables = posterior.proposition, tables_of(layout, posterior, workers)
+    posterior = tables.posterior
     weights = posterior.weights
     points = np.arange(len(weights))
     if len(points) > most_points:
@@ -39,8 +36,8 @@ def genotype_posterior(
     for locus in layout.positions.loci:
         count = len(locus.names)
         high, low = np.maximum.outer(*[range(count)] * 2), np.minimum.outer(*[range(count)] * 2)
-        own = tables[:, : len(people), locus.first_genotype :][:, :, : count * (count + 1) // 2]
-        chances = np.exp(own[points // BLOCK, :, :, points % BLOCK])
+        own = tables.logs(locus.first_genotype + np.arange(count * (count + 1) // 2))
+        chances = np.exp(own[: len(people)].transpose(2, 0, 1)[points])
         components = ibd_components(proposition, locus.marker, locus.positions_of)
         named = [
             _prior(locus, components, k, theta) for k in people[: len(proposition.relatives) + 1]

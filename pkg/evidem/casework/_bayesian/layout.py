@@ -4,6 +4,7 @@ import numpy as np
 
 from evidem._types import Ints
 from evidem.casework._bayesian.effects import NODES, SATURATED_NODES, Totals
+from evidem.casework._bayesian.gamma import polynomials
 from evidem.casework._bayesian.observations import Observations
 from evidem.casework._bayesian.positions import Positions
 
@@ -15,7 +16,18 @@ class Layout:
         self.observations = observations
         self.positions = Positions(observations)
         self.totals = Totals.of(self.positions)
-        self.stacked_totals = np.stack(self.totals, axis=-1)
+        given = observations.constants
+        outliers = given.outlier_weight, given.outlier_variance
+        self.constants = observations.theta, given.variation, given.shift, *outliers
+        self.doubles = (
+            polynomials(given.outlier_variance),
+            np.stack(self.totals, axis=-1),
+            self.positions.cells,
+            self.positions.frequencies,
+        )
+        """The stain as the kernel takes it."""
+        with np.errstate(over="ignore"):
+            self.singles = tuple(array.astype(np.float32) for array in self.doubles)
         few = len(observations.loci) <= FEW_MARKERS and not self.positions.kits.any()
         self.nodes: Ints = np.maximum(SATURATED_NODES * self.totals.saturated, 15 if few else NODES)
         """For each locus effect, unless it turns out to need more. Few loci can afford more."""

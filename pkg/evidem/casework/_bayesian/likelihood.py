@@ -11,7 +11,6 @@ from evidem._kernels import bayesian_likelihood, bayesian_rough, simd_level
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.effects import rules
-from evidem.casework._bayesian.gamma import polynomials
 from evidem.casework._bayesian.layout import Layout
 from evidem.casework._bayesian.parameters import Parameters
 from evidem.casework._model.ibd import IbdComponent, ibd_components
@@ -48,7 +47,8 @@ class Likelihood:
         positions, theta = layout.positions, layout.positions.theta
         self.layout, self._components, self._linked = layout, components, linked
         every = [one for own in components for one in own]
-        fixed = np.array([[(*alleles, -1, -1)[:2] for alleles in one.fixed] for one in every])
+        padded = [a for one in every for alleles in one.fixed for a in (*alleles, -1, -1)[:2]]
+        fixed = np.array(padded, np.int32).reshape(len(every), -1, 2)
         drawn = fixed < 0
         draws, counts = drawn.sum(axis=(1, 2)), [len(own) for own in components]
         self._firsts = np.cumsum([0, *counts], dtype=np.int32)
@@ -70,7 +70,7 @@ class Likelihood:
         weights /= totals.prod(axis=1, where=ahead < 0)
         outsider = 2 / totals.prod(axis=1, where=ahead // 2 == 0)
 
-        self._proposition = first_table, self._firsts, fixed.astype(np.int32)
+        self._proposition = first_table, self._firsts, fixed
         self._weights = np.stack([np.log(weights), outsider], axis=1), rising
         self._kernels: dict[bool, bayesian_likelihood.Likelihood] = {}
 
@@ -185,28 +185,15 @@ class Likelihood:
 
     def _kernel(self, rough: bool) -> bayesian_likelihood.Likelihood:
         if rough not in self._kernels:
-            layout, constants = self.layout, self.layout.observations.constants
-            positions, outliers = (
-                layout.positions,
-                (constants.outlier_weight, constants.outlier_variance),
-            )
-            arrays = layout.stacked_totals, positions.cells, positions.frequencies, *self._weights
-            with np.errstate(over="ignore"):
-                terms, totals, cells, frequencies, *weights = (
-                    array.astype(np.float32) if rough else array
-                    for array in (polynomials(constants.outlier_variance), *arrays)
-                )
-            self._kernels[rough] = (bayesian_rough if rough else bayesian_likelihood).Likelihood(
+            layout, module = self.layout, bayesian_rough if rough else bayesian_likelihood
+            self._kernels[rough] = module.Likelihood(
                 simd_level(),
-                (positions.theta, constants.variation, constants.shift, *outliers),
-                terms,
-                positions.rows,
-                totals,
-                cells,
-                frequencies,
-                positions.kits,
+                layout.constants,
+                layout.positions.rows,
+                layout.positions.kits,
+                *(layout.singles if rough else layout.doubles),
                 *self._proposition,
-                *weights,
+                *(array.astype(np.float32) if rough else array for array in self._weights),
             )
         return self._kernels[rough]
 

@@ -22,9 +22,9 @@ MOST_ROUNDS = 40
 LEAST_POWER = 1e-4
 STEPS = np.linspace(1, 0, 12)
 """A round may raise the tempering power τ to τ^step."""
-POINTS = 20
+POINTS = 30
 """In a round, for each coordinate."""
-STEP_SIZE, FINAL_SIZE = 0.22, 0.6
+STEP_SIZE, FINAL_SIZE = 0.17, 0.8
 """The effective sizes that a step keeps and that end the pilot, as shares of a round."""
 LESS_SCATTER, HELD_WITHIN = math.log(15), 0.4
 """How far a second pilot lowers log η, and the deviation within which it holds it there."""
@@ -74,7 +74,7 @@ def find_roughly(
     likelihood: Likelihood, coordinates: Coordinates, workers: Workers, seed: int
 ) -> Sample:
     sampler = Sampler(likelihood, coordinates, workers, likelihood.layout.rough_nodes, rough=True)
-    return _temper(sampler, *_start(likelihood, coordinates), ~seed & 0xFFFF, 0.7, 0.3).sample
+    return _temper(sampler, *_start(likelihood, coordinates), ~seed & 0xFFFF, 0.6, 0.25).sample
 
 
 def _start(likelihood: Likelihood, coordinates: Coordinates) -> tuple[Floats, Floats]:
@@ -107,7 +107,7 @@ def _temper(
     final_size: float,
 ) -> Pilot:
     size, angles = sampler.coordinates.size, sampler.coordinates.angles
-    count = thorough * POINTS * max(size, size**2 / 12, 0.8 * angles**2)
+    count = thorough * POINTS * max(size, size**2 / 12, angles**2)
     first = Mixture.of(np.ones(1), mean[None], covariance[None])
     sample, evaluation = sampler.draw(first, count, seed)
     if not np.isfinite(sample.loglik).any():

@@ -146,11 +146,10 @@ def _from_tables(
         return None
     others = tuple(person for person in hd.typed if person != people[0])
     tables = tables_of(layout, ground, workers, others)
-    base, logliks, logs, _ = tables
+    base, logliks = tables.posterior, tables.logliks
     loci, entries, log_prior = _look_up(layout, base.proposition, people[0])
     # [table, locus, point]: the likelihood ratios against the posterior without the person
-    ratios = logs.take(entries, axis=2).transpose(1, 2, 0, 3).reshape(logs.shape[1], len(loci), -1)
-    ratios = ratios[..., : logliks.shape[1]] - log_prior[:, None]
+    ratios = tables.logs(entries) - log_prior[:, None]
     unknown, sums = hd.unrelated, ratios.sum(axis=1)
 
     if layout.positions.theta:
@@ -199,12 +198,13 @@ def _look_up(
     typed = proposition._profiles if theta else ()
     for number, locus in enumerate(layout.positions.loci):
         if alleles := genotype(person, locus.marker, locus.positions_of):
-            drawn = sum([genotype(one, locus.marker, locus.positions_of) for one in typed], ())
+            drawn: tuple[int, ...] = ()
+            for one in typed:
+                drawn += genotype(one, locus.marker, locus.positions_of)
             low, high = sorted(alleles)
             loci.append(number)
             entries.append(locus.first_genotype + high * (high + 1) // 2 + low)
-            frequencies = {allele: locus.frequencies[allele] for allele in alleles}
-            prior.append(draw_probability(alleles, drawn, frequencies, theta))
+            prior.append(draw_probability(alleles, drawn, locus.frequencies, theta))
     return loci, entries, np.log(prior)
 
 

@@ -6,6 +6,7 @@ and no real one is looked at.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,8 +62,8 @@ class Tables(NamedTuple):
     """With the further points."""
     logliks: Floats
     """[locus, point]"""
-    logs: Floats
-    """[block, table, genotype, point of the block]: log probabilities given the peaks."""
+    parts: tuple[Floats, ...]
+    """Each [block, table, genotype, point of the block]: log probabilities given the peaks."""
     strangers: Floats
     """[point]: weights that stand for the simulated people."""
 
@@ -70,6 +71,12 @@ class Tables(NamedTuple):
     def unrelated(self) -> slice:
         proposition = self.posterior.proposition
         return slice(len(proposition.relatives), proposition.contributors - len(proposition.known))
+
+    def logs(self, entries: Sequence[int] | Ints) -> Floats:
+        """[table, entry, point]"""
+        logs = np.concatenate([part.take(entries, axis=2) for part in self.parts])
+        by_point = logs.transpose(1, 2, 0, 3).reshape(*logs.shape[1:3], len(logs) * BLOCK)
+        return by_point[..., : self.logliks.shape[1]]
 
 
 def tables_of(
@@ -108,10 +115,9 @@ def _tabulate(layout: Layout, posterior: Posterior, workers: Workers) -> Tables:
             drawn=sample.drawn,
         )
     logliks = np.hstack([part.logliks for part in parts])
-    logs = np.concatenate([part.results for part in parts])
     posterior = posterior.detached()
     posterior.memo.get("likelihood", lambda: likelihood)
-    return Tables(posterior, logliks, logs, strangers)
+    return Tables(posterior, logliks, tuple(part.results for part in parts), strangers)
 
 
 def _among(layout: Layout, tables: Tables, typed: tuple[Profile, ...], workers: Workers) -> Tables:
@@ -125,7 +131,7 @@ def _among(layout: Layout, tables: Tables, typed: tuple[Profile, ...], workers: 
     found = weighed(
         proposition, own.parameters, log_weights, logliks, own.quadrature, own.covered, own.drawn
     )
-    return Tables(found, logliks, logs, tables.strangers)
+    return Tables(found, logliks, (logs,), tables.strangers)
 
 
 def _strangers_proposal(
@@ -229,15 +235,17 @@ def entries_of(layout: Layout, alleles: Ints | Places) -> Places:
 def score(layout: Layout, tables: Tables, alleles: Places, workers: Workers) -> Floats:
     """log10 LR of people [person, locus, 2], each as one of the unrelated unknown contributors."""
     positions, own = layout.positions, tables.unrelated
-    log_weights = np.full(len(tables.logs) * BLOCK, -1e300)
+    log_weights = np.full(sum(map(len, tables.parts)) * BLOCK, -1e300)
     log_weights[: len(tables.posterior.log_weights)] = tables.posterior.log_weights
     # The last entry serves a locus that is not typed.
     log_frequencies = np.append(positions.log_genotype_frequencies, 0)
 
     def total(entries: Places, start: int, stop: int) -> Floats:
         tops, sums = np.full((len(entries), BLOCK), -1e301), np.zeros((len(entries), BLOCK))
-        level = simd_level()
-        bayesian_score.score(level, entries, tables.logs, start, stop, log_weights, tops, sums)
+        rest = log_weights
+        for part in tables.parts:
+            bayesian_score.score(simd_level(), entries, part, start, stop, rest, tops, sums)
+            rest = rest[len(part) * BLOCK :]
         with np.errstate(divide="ignore"):
             return log_sum((tops + np.log(sums)).T) - math.log(stop - start)
 

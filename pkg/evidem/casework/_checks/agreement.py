@@ -33,7 +33,10 @@ class Agreement:
             marker: dict.fromkeys(stain.alleles(marker), _UNCLEAR) | dict.fromkeys(clear[marker], 1)
             for marker in solution.loglik_by_locus
         }
-        self._tables = tables
+        self._means = {
+            marker: sum([w * tables[marker].get(allele, _RARE) for allele, w in weights.items()])
+            for marker, weights in self._weights.items()
+        }
 
     def holds(self, person: Profile) -> bool:
         """Whether the stain has more of a person's alleles than it would have of a stranger's."""
@@ -53,8 +56,7 @@ class Agreement:
         own, missing = person.genotypes, self.missing(person)
         for one, other in combinations(missing, 2) if len(missing) <= _MOST_MISSING else ():
             swapped = {one: own[other], other: own[one]}
-            lacking = sum(a not in self._weights[m] for m in swapped for a in swapped[m])
-            if lacking <= 1:
+            if sum([a not in self._weights[m] for m in swapped for a in swapped[m]]) <= 1:
                 before, after = (_averaged(self._logs(each)) for each in (own, {**own, **swapped}))
                 if after > max(before + math.log(_GAIN), math.log(_MATCH)):
                     return one, other
@@ -62,10 +64,11 @@ class Agreement:
 
     def _logs(self, genotypes: Mapping[str, Sequence[str]]) -> Floats:
         """The logarithm of the product at each probability of drop-out."""
-        shares = []
-        for marker, weights in self._weights.items():
-            mean = sum(w * self._tables[marker].get(a, _RARE) for a, w in weights.items())
-            shares += [(weights.get(allele, 0), mean) for allele in genotypes.get(marker, ())]
+        shares = [
+            (weights.get(allele, 0), self._means[marker])
+            for marker, weights in self._weights.items()
+            for allele in genotypes.get(marker, ())
+        ]
         logs = np.log(_DROP_OUT + (1 - _DROP_OUT) * np.array(shares).reshape(-1, 2, 1)).sum(axis=0)
         return np.asarray(logs[0] - logs[1])
 

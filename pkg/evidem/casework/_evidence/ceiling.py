@@ -1,7 +1,7 @@
 """The highest ratio that a person's profile allows, whatever the peaks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -45,16 +45,16 @@ def log10_ceiling(hp: Proposition, hd: Solution) -> float:
 
 def _matches(hd: Solution, marker: str, person: Profile) -> list[float]:
     """The probability of a match together with no, one and both alleles shared by descent."""
-    named: Mapping[str, float] = hd.frequencies(marker)
-    index, frequencies = {name: i for i, name in enumerate(named)}, dict(enumerate(named.values()))
+    named = hd.frequencies(marker)
+    names, frequencies = list(named), list(named.values())
 
-    def code(names: Sequence[str]) -> Alleles:
-        return tuple([index.get(name, len(index) - 1) for name in names])
+    def code(alleles: Sequence[str]) -> Alleles:
+        return tuple([names.index(one) if one in named else len(names) - 1 for one in alleles])
 
     alleles, first = genotype(person, marker, code), len(hd.proposition.known)
     matches = [0.0] * 3
     for weight, fixed, drawn, state in ibd_components(hd.proposition, marker, code):
-        others = (-1,) * sum(2 - len(own) for k, own in enumerate(fixed) if k != first)
+        others = (-1,) * (2 * len(fixed) - 2 - sum(map(len, fixed)) + len(fixed[first]))
         missing = list(alleles)
         for allele in fixed[first]:
             if allele in missing:

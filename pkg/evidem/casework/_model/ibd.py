@@ -37,8 +37,13 @@ def genotype(profile: Profile, marker: str, code: Coder) -> Alleles:
 
 def ibd_components(proposition: Proposition, marker: str, code: Coder) -> list[IbdComponent]:
     """The components of a locus, whose weights sum to 1. Without a relative there is one."""
-    known = tuple([genotype(profile, marker, code) for profile in proposition.known])
-    drawn = sum([genotype(profile, marker, code) for profile in proposition.typed], sum(known, ()))
+    known: tuple[Alleles, ...] = ()
+    drawn: Alleles = ()
+    for profile in proposition.known:
+        known += (genotype(profile, marker, code),)
+        drawn += known[-1]
+    for profile in proposition.typed:
+        drawn += genotype(profile, marker, code)
     unrelated = ((),) * proposition.unrelated
     if not proposition.relatives:
         return [IbdComponent(1.0, known + unrelated, drawn)]
@@ -79,7 +84,10 @@ def completions(
 
 
 def draw_probability(
-    alleles: Alleles, drawn: Alleles, frequencies: Mapping[int, float], theta: float
+    alleles: Alleles,
+    drawn: Alleles,
+    frequencies: Mapping[int, float] | Sequence[float],
+    theta: float,
 ) -> float:
     """The probability of the next one or two alleles, in either order (Balding and Nichols)."""
     probability = float(len(set(alleles)) or 1)
@@ -94,7 +102,8 @@ def genotype_notes(proposition: Proposition, markers: Iterable[str], sample: str
     """What is unusual about the typed people's genotypes. A profile with none is refused."""
     found, markers = [], list(markers)
     for profile in proposition._profiles:
-        counts = {marker: min(len(profile.genotypes.get(marker, ())), 3) for marker in markers}
+        genotypes = profile.genotypes
+        counts = {marker: min(len(genotypes.get(marker, ())), 3) for marker in markers}
         if not {1, 2} & set(counts.values()):
             raise EvidemError(
                 f"Profile {profile.name!r} has no genotype at any marker of sample "

@@ -7,6 +7,7 @@ the reads and the frequencies of the alleles that it cannot tell apart are added
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from evidem._errors import EvidemError
@@ -55,10 +56,13 @@ class Renamed(NamedTuple):
 
 def in_one_notation(stain: Stain, settings: Settings, people: Sequence[Profile]) -> Renamed:
     table, names, coarser = settings.frequencies, {}, []
-    for marker in (marker for marker in stain.loci if marker in table.by_marker):
-        seen, known = stain.alleles(marker), table.by_marker[marker]
+    for marker in stain.loci:
+        if (known := table.by_marker.get(marker)) is None:
+            continue
+        seen = stain.alleles(marker)
         typed = [(p.name, own) for p in people if (own := p.genotypes.get(marker))]
-        if all(allele in known for _, own in ((None, seen), *typed) for allele in own):
+        further = seen.union(*[own for _, own in typed]).difference(known)
+        if not further or (_are_lengths(*further) and _are_lengths(*known)):
             continue
         sources: list[Source] = [
             (f"sample {stain.name!r}", sorted(seen)),
@@ -77,12 +81,15 @@ def in_one_notation(stain: Stain, settings: Settings, people: Sequence[Profile])
     return Renamed(stain, settings, names)
 
 
+@lru_cache(maxsize=4096)
+def _are_lengths(*alleles: str) -> bool:
+    return all(notation(allele) == "length" for allele in alleles)
+
+
 def _renaming(marker: str, sources: Sequence[Source]) -> tuple[Callable[[str], str], bool]:
     """The new name of any allele of a marker, and whether that says less than the old."""
     alleles = [allele for _, own in sources for allele in own]
     examples = {notation(allele): allele for allele in alleles}
-    if examples.keys() == {"length"}:
-        return str, False
     if examples.keys() == {"stretches"}:
         parts = min(allele.count("_") for allele in alleles) + 1
         return lambda allele: "_".join(allele.split("_")[:parts]), True

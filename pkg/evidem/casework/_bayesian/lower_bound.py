@@ -43,9 +43,11 @@ def _slopes(layout: Layout, posterior: Posterior, workers: Workers) -> Floats:
 
     def work_out() -> Floats:
         parameters, weights = posterior.thinned(ROUGH_BLOCK)
-        results = posterior.likelihood(layout).evaluate(
-            parameters, workers, SENSITIVITIES, nodes=layout.rough_nodes, rough=True
-        ).results
+        results = (
+            posterior.likelihood(layout)
+            .evaluate(parameters, workers, SENSITIVITIES, nodes=layout.rough_nodes, rough=True)
+            .results
+        )
         slopes: Floats = weighted_mean(results, weights)[0]
         return slopes
 

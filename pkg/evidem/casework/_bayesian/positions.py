@@ -9,6 +9,7 @@ import numpy as np
 from evidem._errors import EvidemError
 from evidem._types import Bools, Floats, Ints
 from evidem.casework._bayesian.observations import Observations
+from evidem.casework._model.method import Places
 from evidem.casework._model.stain import POOLED
 
 # The fields of a Cell, and its kinds, in bayesian_model.h.
@@ -124,6 +125,12 @@ class Positions:
             ]
         )
         return found
+
+    def entries_of(self, alleles: Ints | Places) -> Places:
+        """The entries [person, locus] of the tables, for positions that are −1 where untyped."""
+        low, high = np.minimum(alleles[..., 0], alleles[..., 1]), alleles.max(axis=-1)
+        entries = np.where(low < 0, -1, self.rows[:, 4] + high * (high + 1) // 2 + low)
+        return np.ascontiguousarray(entries, np.int32)
 
     def _check(self) -> None:
         if (kits := self.kits.max() + 1) > MOST_KITS:

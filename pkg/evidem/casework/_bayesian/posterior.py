@@ -163,7 +163,9 @@ def integrate(
     trial, arrived = max(pilots, key=lambda one: float(log_sum(one.sample.log_weights)))
     # The noise of the quadrature's correction grows with the markers.
     count = ROUGH_BLOCK * math.ceil(math.sqrt(effort) / 2 + len(layout.markers) / 600 - 0.25)
-    few = thinned(coordinates.parameters(coordinates.points(trial.x)), normalised(trial.log_weights), count)
+    few = thinned(
+        coordinates.parameters(coordinates.points(trial.x)), normalised(trial.log_weights), count
+    )
     quadrature = choose_nodes(likelihood, *few, workers)
     wanted = GENOTYPES if at_once else NOTHING
     sampler = Sampler(likelihood, coordinates, workers, quadrature.nodes, wanted)

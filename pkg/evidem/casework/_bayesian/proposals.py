@@ -116,7 +116,9 @@ def flattened(log_weights: Floats, size: float) -> Floats:
     less than `size`.
     """
     weights, count = np.empty(log_weights.shape), log_weights.shape[-1]
-    kernel.flatten(np.ascontiguousarray(log_weights).reshape(-1, count), size, weights.reshape(-1, count))
+    kernel.flatten(
+        np.ascontiguousarray(log_weights).reshape(-1, count), size, weights.reshape(-1, count)
+    )
     return weights
 
 
@@ -152,7 +154,7 @@ def fit_mixture(x: Floats, weights: Floats, most: int = 1, guides: Floats | None
 
 
 class _Moments(NamedTuple):
-    """Of points under each row of weights, whose sums are `shares` and effective numbers `sizes`."""
+    """Under each row of weights, whose sums are `shares` and effective numbers `sizes`."""
 
     shares: Floats
     sizes: Floats

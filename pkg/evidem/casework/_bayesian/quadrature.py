@@ -48,7 +48,9 @@ def choose_nodes(
 
     def update(logliks: Floats, loci: Bools, counts: Ints) -> None:
         if loci.any():
-            found = likelihood.evaluate(parameters, workers, nodes=np.where(loci, counts, 1), rough=True)
+            found = likelihood.evaluate(
+                parameters, workers, nodes=np.where(loci, counts, 1), rough=True
+            )
             logliks[loci] = found.logliks[loci]
 
     while True:

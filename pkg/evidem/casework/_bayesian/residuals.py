@@ -32,9 +32,11 @@ def fitted_peaks(
     """A rounded or saturated height has a PIT between `pit_low` and `pit_high`."""
     positions, people = layout.positions, posterior.proposition.contributors
     parameters, weights = posterior.thinned(BLOCK * (2 if people <= 3 else 1))
-    results = posterior.likelihood(layout).evaluate(
-        parameters, workers, PEAKS, nodes=posterior.quadrature.nodes
-    ).results
+    results = (
+        posterior.likelihood(layout)
+        .evaluate(parameters, workers, PEAKS, nodes=posterior.quadrature.nodes)
+        .results
+    )
     means = weighted_mean(results, weights)
     levels = (parameters.stutters * weights).sum(axis=1)
     rows: list[tuple[Any, ...]] = []

@@ -81,7 +81,11 @@ class Sampler:
         start, seed = (0, earlier) if isinstance(earlier, int) else (earlier.drawn, earlier.seed)
         points, used = self._points(mixture, count, start, seed)
         evaluation = self.likelihood.evaluate(
-            coordinates.parameters(points), self.workers, self.wanted, nodes=self.nodes, rough=self.rough
+            coordinates.parameters(points),
+            self.workers,
+            self.wanted,
+            nodes=self.nodes,
+            rough=self.rough,
         )
         x, log_prior, loglik = points.x, points.log_prior, evaluation.logliks.sum(axis=0)
         if self.log_factor:
@@ -103,7 +107,9 @@ class Sampler:
     def fit(self, sample: Sample, log_weights: Floats) -> Mixture:
         """It is in the proportions and the scale that a posterior bends, or has several modes."""
         coordinates, x = self.coordinates, sample.x
-        scale = np.einsum("j,jn->n", coordinates.factor[coordinates.rows[2]][0], x[coordinates.angles :])
+        scale = np.einsum(
+            "j,jn->n", coordinates.factor[coordinates.rows[2]][0], x[coordinates.angles :]
+        )
         guides = np.concatenate([x[: coordinates.angles], [0.12 * scale]])
         most = coordinates.angles + 2 * self.likelihood.layout.many_markers
         return fit_mixture(x, flattened(log_weights, 2 * coordinates.size), most, guides)
@@ -169,7 +175,9 @@ def _slopes_of_error(sampler: Sampler, trial: Sample) -> Floats:
     )
     x = trial.x[:, points]
     at = sampler.parameters(x)
-    logliks = sampler.likelihood.evaluate(at, sampler.workers, nodes=sampler.nodes, rough=True).logliks
+    logliks = sampler.likelihood.evaluate(
+        at, sampler.workers, nodes=sampler.nodes, rough=True
+    ).logliks
     errors = logliks.sum(axis=0) - trial.loglik[points]
     if not np.isfinite(errors).all():
         return np.zeros(size)

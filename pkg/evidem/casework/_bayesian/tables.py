@@ -1,8 +1,6 @@
 """A posterior's tables of genotypes, which give the ratio of anyone without a further fit.
 
-A person who did not contribute fits best as a trace, or with much scatter, where the posterior
-itself may have no points. So points are added there first. They are found with simulated people,
-and no real one is looked at.
+Points are first added where a person who did not contribute would fit best.
 """
 
 import math
@@ -16,9 +14,13 @@ from evidem._kernels import bayesian_score, simd_level
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import BLOCK, GENOTYPES, ROUGH_BLOCK, Evaluation, Likelihood
-from evidem.casework._bayesian.parameters import Coordinates
-from evidem.casework._bayesian.pilot import ImpossibleError, find_roughly
+from evidem.casework._bayesian.likelihood import (
+    BLOCK,
+    GENOTYPES,
+    ROUGH_BLOCK,
+    Evaluation,
+    Likelihood,
+)
 from evidem.casework._bayesian.posterior import (
     Posterior,
     coordinates_of,
@@ -27,32 +29,19 @@ from evidem.casework._bayesian.posterior import (
     weighed,
 )
 from evidem.casework._bayesian.proposals import (
-    Mixture,
-    fit_mixture,
-    flattened,
     log_sum,
     normalised,
     systematic,
 )
 from evidem.casework._bayesian.quadrature import finer
-from evidem.casework._bayesian.sampling import Sample, Sampler
-from evidem.casework._model.ibd import ibd_components
+from evidem.casework._bayesian.sampling import Sampler
+from evidem.casework._bayesian.strangers import strangers_proposal
 from evidem.casework._model.method import Places
-from evidem.casework._model.proposition import Proposition
 from evidem.profiles import Profile
 
-STRANGERS = 12
 STRANGER_SHARE = 0.55
 """The further points, as a share of the posterior's goal."""
-STRETCHES = 0.25, 0.1
-"""Some people fit better than others, so each proposal is stretched towards the posterior."""
-TRIAL = 16
-"""The points from which all simulated people are weighed, for each coordinate."""
-FIRST_SHARE = 0.2
-"""The weight that the first person's proposal keeps beside that of all."""
 PEOPLE_AT_ONCE = 2048
-POWER = 0.6
-"""Tempers the posterior of one simulated person, to cover those of others."""
 
 
 class Tables(NamedTuple):
@@ -102,7 +91,7 @@ def _tabulate(layout: Layout, posterior: Posterior, workers: Workers) -> Tables:
     if (
         sample
         and proposition.unrelated
-        and (more := _strangers_proposal(sampler, proposition, sample))
+        and (more := strangers_proposal(sampler, proposition, sample))
     ):
         sample, evaluation = sampler.draw(more, STRANGER_SHARE * goal_of(layout), sample)
         parts = [*parts, evaluation]
@@ -132,64 +121,6 @@ def _among(layout: Layout, tables: Tables, typed: tuple[Profile, ...], workers: 
         proposition, own.parameters, log_weights, logliks, own.quadrature, own.covered, own.drawn
     )
     return Tables(found, logliks, (logs,), tables.strangers)
-
-
-def _strangers_proposal(
-    sampler: Sampler, proposition: Proposition, sample: Sample
-) -> Mixture | None:
-    """For the posteriors in which a simulated person is one of the unknown contributors.
-
-    A pilot finds that of the first person. A trial of points from there gives tables, and so the
-    weights of all.
-    """
-    layout, coordinates = sampler.likelihood.layout, sampler.coordinates
-    people, first = _simulated(layout, sample.seed), len(proposition.relatives)
-    if (one := _proposal_for(sampler, proposition, people[0], sample.seed)) is None:
-        return None
-    centre = np.einsum("in,n->i", sample.x, normalised(sample.log_weights))
-    one = one.stretched(centre, STRETCHES[0])
-    trial, (_, logs) = sampler.roughly().draw(one, TRIAL * coordinates.size, sample.seed + 1)
-    if not np.isfinite(trial.loglik).any():
-        return one
-    own = logs[:, first : first + proposition.unrelated].transpose(2, 1, 0, 3)
-    sums = own.reshape(*own.shape[:2], -1)[entries_of(layout, people).T].sum(axis=0)
-    weights = flattened(trial.log_weights + log_sum(sums.swapaxes(0, 1)), 5).sum(axis=0)
-    every = fit_mixture(trial.x, weights).stretched(centre, STRETCHES[1])
-    return every.joined(one._replace(weights=np.array([FIRST_SHARE])))
-
-
-def _simulated(layout: Layout, seed: int) -> Ints:
-    """The positions [person, locus, 2] of people who are drawn from the frequencies."""
-    positions = layout.positions
-    first, alleles = positions.rows[:, 0], positions.rows[:, 1]
-    sums = np.concatenate([[0], np.cumsum(positions.frequencies)])
-    chances = np.random.default_rng(seed).random((STRANGERS, 2, len(first)))
-    chances = sums[first] + chances * (sums[first + alleles] - sums[first])
-    found: Ints = (np.searchsorted(sums, chances) - 1 - first).clip(0, alleles - 1)
-    return found.swapaxes(1, 2)
-
-
-def _proposal_for(
-    sampler: Sampler, proposition: Proposition, person: Ints, seed: int
-) -> Mixture | None:
-    """For the posterior in which a person is one of the unknown contributors, if that can be."""
-    layout, named = sampler.likelihood.layout, sampler.coordinates.named
-    components = [
-        [
-            one._replace(fixed=(*one.fixed[:named], tuple(alleles), *one.fixed[named + 1 :]))
-            for one in ibd_components(proposition, locus.marker, locus.positions_of)
-        ]
-        for locus, alleles in zip(layout.positions.loci, person.tolist(), strict=True)
-    ]
-    coordinates = Coordinates(layout.observations, proposition.contributors, named + 1)
-    likelihood = Likelihood(layout, components, 0)
-    try:
-        trial = find_roughly(likelihood, coordinates, sampler.workers, seed)
-    except ImpossibleError:
-        return None
-    weights = flattened(POWER * trial.log_weights, 2 * coordinates.size)
-    x = sampler.coordinates.from_other(coordinates, trial.x)
-    return fit_mixture(x, weights)
 
 
 def quadrature_change(
@@ -225,13 +156,6 @@ def quadrature_change(
     return float(fine - coarse)
 
 
-def entries_of(layout: Layout, alleles: Ints | Places) -> Places:
-    """The entries [person, locus] of the tables, for positions that are −1 where untyped."""
-    low, high = np.minimum(alleles[..., 0], alleles[..., 1]), alleles.max(axis=-1)
-    entries = np.where(low < 0, -1, layout.positions.rows[:, 4] + high * (high + 1) // 2 + low)
-    return np.ascontiguousarray(entries, np.int32)
-
-
 def score(layout: Layout, tables: Tables, alleles: Places, workers: Workers) -> Floats:
     """log10 LR of people [person, locus, 2], each as one of the unrelated unknown contributors."""
     positions, own = layout.positions, tables.unrelated
@@ -250,7 +174,7 @@ def score(layout: Layout, tables: Tables, alleles: Places, workers: Workers) -> 
             return log_sum((tops + np.log(sums)).T) - math.log(stop - start)
 
     def some(start: int) -> Floats:
-        entries = entries_of(layout, alleles[start : start + PEOPLE_AT_ONCE].astype(np.int32))
+        entries = positions.entries_of(alleles[start : start + PEOPLE_AT_ONCE].astype(np.int32))
         if positions.theta:
             return total(entries, own.start, own.stop) - total(entries, own.stop, own.stop + 1)
         found: Floats = total(entries, own.start, own.stop) - log_frequencies[entries].sum(axis=1)

@@ -57,6 +57,47 @@ SIMD_INLINE void SIMD(lower_series)(const vd *k, const vd *x, double tolerance, 
     EACH_WAY sum[j] = top[j] * SIMD(inverse)(bottom[j]);
 }
 
+/* S for x <= k + 1, in half the steps, by a continued fraction with d = k + 1 - x:
+ *
+ *     S = 1 + x / (d + x / (d + 1 + 2 x / (d + 2 + 3 x / (d + 3 + ...
+ *
+ * It is scaled to have the numerators 1. Its terms are positive, so S - 1 lies between any two
+ * successive convergents, which differ by 1 over the product of their denominators. Returns 0 if
+ * they do not meet in time, or overflow.
+ */
+SIMD_INLINE int SIMD(lower_fraction)(const Model *model, const vd *k, const vd *x, vd *sum)
+{
+    vd d[WAYS], per[WAYS], top[2][WAYS], bottom[2][WAYS];
+    int more = 1;
+    EACH_WAY {
+        d[j] = k[j] + 1.0 - x[j];
+        per[j] = SIMD(inverse)(x[j]);
+        top[0][j] = v_set(0.0);
+        top[1][j] = bottom[0][j] = v_set(1.0);
+        bottom[1][j] = d[j] * per[j];
+    }
+    for (int n = 1; more && n < FRACTION_TERMS; n += 2) {
+        const double *even = model->fraction[n], *odd = model->fraction[n + 1];
+        vd least = v_set(INFINITY);
+        EACH_WAY {
+            const vd first = d[j] * even[0] + even[1], second = (d[j] * odd[0] + odd[1]) * per[j];
+            top[0][j] += first * top[1][j];
+            bottom[0][j] += first * bottom[1][j];
+            top[1][j] += second * top[0][j];
+            bottom[1][j] += second * bottom[0][j];
+        }
+        if (n < 5)
+            continue;
+        EACH_WAY least = SIMD(min)(least, bottom[1][j] * bottom[0][j]);
+        more = SIMD(any_less)(least, v_set(2e10));
+    }
+    EACH_WAY {
+        more |= SIMD(any_less)(v_set(1e300), bottom[1][j]);
+        sum[j] = 1.0 + top[1][j] * SIMD(inverse)(bottom[1][j]);
+    }
+    return !more;
+}
+
 /* The upper tail over k H: Legendre's continued fraction, by Wallis's recurrence. */
 static void SIMD(upper_fraction)(const vd *k, const vd *x, vd *fraction)
 {
@@ -91,17 +132,23 @@ static void SIMD(upper_fraction)(const vd *k, const vd *x, vd *fraction)
 }
 
 /* Turns H into the lower tail, or with `upper` into the upper one, for `factor` times k and x. */
-static void SIMD(tails)(int upper, double factor, const vd *shape, const vd *at, vd *h)
+static void SIMD(tails)(const Model *model, int upper, double factor, const vd *shape,
+                        const vd *at, vd *h)
 {
     const double reach = upper ? 2 : 12; /* beyond k plus this, the series is slow or cancels */
     vd k[WAYS], x[WAYS], sum[WAYS], far_k[WAYS], far_x[WAYS], fraction[WAYS];
     vi far[WAYS];
-    int any_far = 0;
+    int any_far = 0, any_high = 0;
     EACH_WAY {
         k[j] = shape[j] * factor;
         x[j] = at[j] * factor;
-        any_far |= SIMD(any_less)(k[j] + reach, x[j]);
+        any_high |= SIMD(any_less)(k[j] + 1.0, x[j]);
     }
+    if (!any_high && !upper && SIMD(lower_fraction)(model, k, x, sum)) {
+        EACH_WAY h[j] *= sum[j];
+        return;
+    }
+    EACH_WAY any_far |= SIMD(any_less)(k[j] + reach, x[j]);
     if (!any_far && !upper) {
         SIMD(lower_series)(k, x, 2e-11, sum);
         EACH_WAY h[j] *= sum[j];
@@ -177,8 +224,8 @@ static void SIMD(gamma)(const Model *model, int kind, int count, vd *k, vd *x, v
         }
     }
     for (int i = 0; i < count && kind != EXACT; i += WAYS) {
-        SIMD(tails)(kind == ABOVE, 1, k + i, x + i, out + i);
-        SIMD(tails)(kind == ABOVE, wide, k + i, x + i, power + i);
+        SIMD(tails)(model, kind == ABOVE, 1, k + i, x + i, out + i);
+        SIMD(tails)(model, kind == ABOVE, wide, k + i, x + i, power + i);
         EACH_WAY out[i + j] = (1 - outlier) * out[i + j] + outlier * power[i + j];
     }
 }

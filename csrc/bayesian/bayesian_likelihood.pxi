@@ -36,7 +36,7 @@ cdef extern from "bayesian_model.h" nogil:
         Real *by_component
 
     int MOST_LANES
-    void prepare_states(Model *model)
+    void prepare_tables(Model *model)
     int result_groups(const Model *model, int wanted)
     Py_ssize_t scratch_vectors(const Model *model, int wanted)
 
@@ -107,7 +107,7 @@ cdef class Likelihood:
             model.most_alleles = max(model.most_alleles, loci[i, 1])
             model.most_positions = max(model.most_positions, loci[i, 2])
             model.genotypes += loci[i, 1] * (loci[i, 1] + 1) // 2
-        prepare_states(model)
+        prepare_tables(model)
 
     def scratch_size(self, int wanted):
         return MOST_LANES * scratch_vectors(&self.model, wanted)

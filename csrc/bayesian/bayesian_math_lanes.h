@@ -62,6 +62,7 @@ SIMD_INLINE vd SIMD(log)(vd x)
 
 SIMD_INLINE int SIMD(any_less)(vd a, vd b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 SIMD_INLINE vd SIMD(max)(vd a, vd b) { return _mm512_max_pd(a, b); }
+SIMD_INLINE vd SIMD(min)(vd a, vd b) { return _mm512_min_pd(a, b); }
 
 #else
 
@@ -71,5 +72,6 @@ SIMD_INLINE vd SIMD(exp)(vd x) { return v_exp(x); }
 SIMD_INLINE vd SIMD(log)(vd x) { return v_log(x); }
 SIMD_INLINE int SIMD(any_less)(vd a, vd b) { return v_any((vi)(a < b)); }
 SIMD_INLINE vd SIMD(max)(vd a, vd b) { return v_max(a, b); }
+SIMD_INLINE vd SIMD(min)(vd a, vd b) { return v_min(a, b); }
 
 #endif

@@ -14,6 +14,7 @@
 #define RISING (2 * MAX_PEOPLE + 1)
 #define CHUNK 24 /* heights whose distributions are worked out together */
 #define WAYS 4 /* those of them whose chains of dependent steps are interleaved */
+#define FRACTION_TERMS 40
 #define TOTAL_VARIANCE 1.5f /* for the outliers' heavy tails; it suits three nodes best */
 
 /* The rough kernel is the same sum in single precision, with approximate distributions. */
@@ -78,6 +79,8 @@ typedef struct {
     Real orders[MAX_STATES];
     /* For each outer state, the states that it contains. */
     int16_t first_part[OUTER_STATES + 1], parts[OUTER_PAIRS];
+    /* c_n and n c_n, for the factors c_n that turn a continued fraction's numerators n into 1. */
+    Real fraction[FRACTION_TERMS + 1][2];
 } Model;
 
 /* The last axis of each array is the point. */
@@ -94,7 +97,7 @@ typedef struct {
 
 static const int POWER_OF_3[] = {1, 3, 9, 27, 81, 243, 729};
 
-static void prepare_states(Model *model)
+static void prepare_tables(Model *model)
 {
     int count = 0;
     model->copies[0] = 0;
@@ -110,6 +113,11 @@ static void prepare_states(Model *model)
                 model->parts[count++] = (int16_t)i;
     }
     model->first_part[OUTER_STATES] = (int16_t)count;
+    model->fraction[0][0] = 1;
+    for (int n = 1; n <= FRACTION_TERMS; n++) {
+        model->fraction[n][1] = 1 / model->fraction[n - 1][0];
+        model->fraction[n][0] = model->fraction[n][1] / (Real)n;
+    }
 }
 
 /* A locus's results are `groups` rows, each a stretch of a row of the whole stain's. */

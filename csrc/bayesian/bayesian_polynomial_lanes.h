@@ -13,26 +13,53 @@ SIMD_INLINE void SIMD(copy)(int states, const vd *from, vd *to)
     }
 }
 
+/* Adds a product in two variables. sum[9] and sum[10] belong to sum[8], whose chain of additions
+ * would be the longest. */
+SIMD_INLINE void SIMD(add_product)(const vd *x, const vd *y, vd sum[11])
+{
+#define TIMES_ROW(i, j, last) \
+    sum[i + j] += x[i] * y[j]; \
+    sum[i + j + 1] += x[i] * y[j + 1]; \
+    sum[last] += x[i] * y[j + 2]; \
+    sum[i + j + 1] += x[i + 1] * y[j]; \
+    sum[last] += x[i + 1] * y[j + 1]; \
+    sum[last] += x[i + 2] * y[j];
+    TIMES_ROW(0, 3, 5) TIMES_ROW(0, 6, 8) TIMES_ROW(3, 3, 9)
+    TIMES_ROW(6, 0, 10) TIMES_ROW(3, 0, 5) TIMES_ROW(0, 0, 2)
+#undef TIMES_ROW
+}
+
+/* out = a b, for 3 or 9 states. `out` may be one of the two. */
+SIMD_INLINE void SIMD(multiply_few)(int states, const vd *a, const vd *b, vd *out)
+{
+    vd sum[11];
+    if (states == 3) {
+        const vd a0 = a[0], a1 = a[1], a2 = a[2], b0 = b[0], b1 = b[1], b2 = b[2];
+        out[0] = a0 * b0;
+        out[1] = a0 * b1 + a1 * b0;
+        out[2] = a0 * b2 + a1 * b1 + a2 * b0;
+        return;
+    }
+    for (int i = 0; i < 11; i++)
+        sum[i] = v_set(-0.0f); /* the one number whose addition a compiler may leave out */
+    SIMD(add_product)(a, b, sum);
+    sum[8] += sum[9] + sum[10];
+    for (int i = 0; i < 9; i++)
+        out[i] = sum[i];
+}
+
 /* out = a b, which takes 6^dims multiplications. Two variables are kept in registers. */
 static void SIMD(multiply_many)(const Model *model, int dims, const vd *a, const vd *b, vd *out)
 {
     for (int n = 0; n < POWER_OF_3[dims - 2]; n++) {
-        vd sum[9];
-        for (int i = 0; i < 9; i++)
+        vd sum[11];
+        for (int i = 0; i < 11; i++)
             sum[i] = v_set(0.0);
         for (int p = model->first_part[n]; p < model->first_part[n + 1]; p++) {
             const vd *x = a + 9 * model->parts[p], *y = b + 9 * (n - model->parts[p]);
-#define TIMES_ROW(i, j) \
-    sum[i + j] += x[i] * y[j]; \
-    sum[i + j + 1] += x[i] * y[j + 1]; \
-    sum[i + j + 2] += x[i] * y[j + 2]; \
-    sum[i + j + 1] += x[i + 1] * y[j]; \
-    sum[i + j + 2] += x[i + 1] * y[j + 1]; \
-    sum[i + j + 2] += x[i + 2] * y[j];
-            TIMES_ROW(0, 0) TIMES_ROW(0, 3) TIMES_ROW(0, 6)
-            TIMES_ROW(3, 0) TIMES_ROW(3, 3) TIMES_ROW(6, 0)
-#undef TIMES_ROW
+            SIMD(add_product)(x, y, sum);
         }
+        sum[8] += sum[9] + sum[10];
         for (int i = 0; i < 9; i++)
             out[9 * n + i] = sum[i];
     }
@@ -40,16 +67,12 @@ static void SIMD(multiply_many)(const Model *model, int dims, const vd *a, const
 
 SIMD_INLINE void SIMD(multiply)(const Model *model, int dims, const vd *a, const vd *b, vd *out)
 {
-    if (dims > 1) {
+    if (dims > 1)
         SIMD(multiply_many)(model, dims, a, b, out);
-    } else if (dims) {
-        const vd a0 = a[0], a1 = a[1], a2 = a[2], b0 = b[0], b1 = b[1], b2 = b[2];
-        out[0] = a0 * b0;
-        out[1] = a0 * b1 + a1 * b0;
-        out[2] = a0 * b2 + a1 * b1 + a2 * b0;
-    } else {
+    else if (dims == 1)
+        SIMD(multiply_few)(3, a, b, out);
+    else
         out[0] = a[0] * b[0];
-    }
 }
 
 /* The coefficient of the highest power in a b: everyone has two copies. */

@@ -14,23 +14,64 @@ static SIMD(Tree) SIMD(tree_of)(const SIMD(Work) *w, int dims, const vd *leaf)
     return tree;
 }
 
+/* w->pairs for all genotypes, beside one or two other unknown people. So few terms stay in
+ * registers, and carrying each leaf along the row is then quicker than the tree. */
+SIMD_INLINE void SIMD(carry_pairs)(const SIMD(Work) *w, int states, const vd *none)
+{
+    const int last = w->leaves - 1;
+    vd *after = w->outside, *rest = w->inside, product[9], carried[9];
+    for (int n = 0; n < states; n++) {
+        after[last * states + n] = w->single[last * states + n];
+        rest[last * states + n] = w->twice[last * states + n];
+        product[n] = none[last * states + n];
+    }
+    for (int b = last - 1; b >= 0; b--) {
+        SIMD(multiply_few)(states, product, w->twice + b * states, rest + b * states);
+        if (!b)
+            break;
+        SIMD(multiply_few)(states, product, w->single + b * states, after + b * states);
+        SIMD(multiply_few)(states, product, none + b * states, product);
+    }
+    for (int n = 0; n < states; n++)
+        product[n] = v_set(n == 0);
+    for (int a = 0;; a++) {
+        w->pairs[genotype_index(a, a)] = SIMD(complete)(states, product, rest + a * states);
+        if (a == last)
+            break;
+        SIMD(multiply_few)(states, product, w->single + a * states, carried);
+        SIMD(multiply_few)(states, product, none + a * states, product);
+        for (int b = a + 1;; b++) {
+            w->pairs[b * (b + 1) / 2 + a] = SIMD(complete)(states, carried, after + b * states);
+            if (b == last)
+                break;
+            SIMD(multiply_few)(states, carried, none + b * states, carried);
+        }
+    }
+}
+
 /* One person's genotypes, from the leaves with none, one and two of that person's copies. A leaf
  * beyond the alleles holds the copy that is `fixed`. */
 static void SIMD(add_pairs)(const SIMD(Work) *w, int dims, const vd *none, int fixed, vd factor,
                             vd *table)
 {
-    const SIMD(Tree) tree = SIMD(tree_of)(w, dims, none);
     const int alleles = w->locus->alleles;
-    if (w->leaves > 1)
-        SIMD(fill_pairs)(&tree, 0, w->leaves, w->single, w->pairs);
+    if (dims == 1) {
+        SIMD(carry_pairs)(w, 3, none);
+    } else if (dims == 2) {
+        SIMD(carry_pairs)(w, 9, none);
+    } else {
+        const SIMD(Tree) tree = SIMD(tree_of)(w, dims, none);
+        if (w->leaves > 1)
+            SIMD(fill_pairs)(&tree, 0, w->leaves, w->single, w->pairs);
+        for (int a = 0; a < alleles && fixed < 0; a++)
+            w->pairs[genotype_index(a, a)] = SIMD(complete)(
+                tree.states, w->leaf_outside + a * tree.states, w->twice + a * tree.states);
+    }
     if (fixed >= 0) {
         for (int a = 0; a < alleles; a++)
             table[genotype_index(a, fixed)] += factor * w->pairs[genotype_index(a, alleles)];
         return;
     }
-    for (int a = 0; a < alleles; a++)
-        w->pairs[genotype_index(a, a)] = SIMD(complete)(
-            tree.states, w->leaf_outside + a * tree.states, w->twice + a * tree.states);
     for (int g = 0; g < alleles * (alleles + 1) / 2; g++)
         table[g] += factor * w->pairs[g];
 }

@@ -117,14 +117,8 @@ cdef class Likelihood:
 
     def evaluate(
         self,
-        const Real[:, :, ::1] amounts,  # IN
-        const Real[:, :, ::1] log_degradations,  # IN
-        const Real[:, ::1] scales,  # IN
-        const Real[:, ::1] stutters,  # IN
-        const Real[:, ::1] stutter_variances,  # IN
-        const Real[:, ::1] effects,  # IN
+        list given,  # IN: the arrays of `Points` from `amounts` to `effects`, and `rules`
         const int32_t[::1] nodes,  # IN
-        const Real[:, :, ::1] rules,  # IN
         Real[:, ::1] by_component,  # IN and OUT, or None
         Py_ssize_t start,  # these two and the number of points fill whole vectors of 64 bytes
         Py_ssize_t stop,
@@ -133,6 +127,9 @@ cdef class Likelihood:
         Real[:, ::1] logliks,  # OUT, loci × points
         Real[:, :, :, ::1] results,  # OUT, blocks × groups × genotypes or positions × 8
     ):
+        cdef const Real[:, :, ::1] amounts, log_degradations, rules
+        cdef const Real[:, ::1] scales, stutters, stutter_variances, effects
+        amounts, log_degradations, scales, stutters, stutter_variances, effects, rules = given
         cdef Points points = Points(
             scales.shape[1], &amounts[0, 0, 0], &log_degradations[0, 0, 0], &scales[0, 0],
             &stutters[0, 0], &stutter_variances[0, 0], &effects[0, 0], &nodes[0],

@@ -12,7 +12,13 @@ cdef extern from * nogil:
     #define SIMD_TEMPLATE "bayesian_score_lanes.h"
     #include "simd/instantiate.h"
     #define run_score(level, ...) SIMD_PICK(level, score)(__VA_ARGS__)
+    #define run_by_point(level, ...) SIMD_PICK(level, by_point)(__VA_ARGS__)
     """
+    void run_by_point(
+        int level, Py_ssize_t people, Py_ssize_t loci, Py_ssize_t blocks, Py_ssize_t tables,
+        Py_ssize_t genotypes, Py_ssize_t first, Py_ssize_t last, const int32_t *entries,
+        const double *log_tables, double *logs,
+    )
     void run_score(
         int level, Py_ssize_t people, Py_ssize_t loci, Py_ssize_t blocks, Py_ssize_t tables,
         Py_ssize_t genotypes, Py_ssize_t first, Py_ssize_t last, const int32_t *entries,
@@ -35,4 +41,19 @@ def score(
             level, entries.shape[0], entries.shape[1], log_tables.shape[0], log_tables.shape[1],
             log_tables.shape[2], first, last, &entries[0, 0], &log_tables[0, 0, 0, 0],
             &log_weights[0], &tops[0, 0], &sums[0, 0],
+        )
+
+
+def by_point(
+    int level,
+    const int32_t[:, ::1] entries,  # IN, as for `score`
+    const double[:, :, :, ::1] log_tables,  # IN
+    Py_ssize_t first,
+    Py_ssize_t last,
+    double[:, ::1] logs,  # OUT, people × points: the logarithm of the mean over the tables
+):
+    with nogil:
+        run_by_point(
+            level, entries.shape[0], entries.shape[1], log_tables.shape[0], log_tables.shape[1],
+            log_tables.shape[2], first, last, &entries[0, 0], &log_tables[0, 0, 0, 0], &logs[0, 0],
         )

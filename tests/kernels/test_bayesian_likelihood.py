@@ -135,10 +135,10 @@ class Case:
             ]
         )
 
-    def evaluate(self, wanted):
+    def evaluate(self, wanted, rough=False):
         likelihood = kernel.Likelihood(self.layout, [self.components], self.known)
         logliks, results = likelihood.evaluate(
-            self.parameters, Workers(1), wanted, nodes=self.counts
+            self.parameters, Workers(1), wanted, nodes=self.counts, rough=rough
         )
         block, lane = divmod(self.point, kernel.BLOCK)
         return logliks[0, self.point], results[block, :, :, lane]
@@ -182,6 +182,11 @@ def test_likelihood_and_genotype_probabilities(seed, contributors, alleles, leve
         assert case.evaluate(kernel.NOTHING)[0] == loglik
         if expected:
             np.testing.assert_allclose(np.exp(tables), expected, rtol=1e-9, atol=1e-100)
+        # Most of these points fit very badly, where the rough kernel is at its worst.
+        roughly, tables = case.evaluate(kernel.GENOTYPES, rough=True)
+        assert roughly == pytest.approx(loglik, abs=0.2)
+        if expected:
+            np.testing.assert_allclose(np.exp(tables), expected, atol=0.02)
 
 
 @pytest.mark.parametrize(("seed", "contributors"), [(s, k) for k in (1, 2, 3) for s in range(5)])
@@ -215,6 +220,52 @@ def test_derivatives_by_the_frequencies(seed):
             case.list_genotypes()
             logliks.append(np.log(case.joint().sum()))
         assert found[position] == pytest.approx((logliks[0] - logliks[1]) / 2e-5, abs=1e-7)
+    assert case.evaluate(kernel.SENSITIVITIES, rough=True)[1][0] == pytest.approx(found, abs=0.02)
+
+
+@pytest.mark.parametrize("variance", [5, 30])
+def test_the_lower_tail_from_the_smallest_shapes_to_the_largest(variance, levels):
+    """One person and one unseen allele, without a locus effect."""
+    case, random = Case(0, 1, 1), np.random.default_rng(variance)
+    locus = dataclasses.replace(
+        case.observed,
+        frequencies=np.array([0.9, 0, 0]),
+        effect_variances=np.zeros(1),
+        heights=np.zeros((1, 3)),
+        stutter=np.zeros((1, 3)),
+        background=np.zeros((1, 3)),
+    )
+    constants = Constants(variation=0.001, shift=0.6, outlier_variance=variance)
+    layout = Layout(Observations("", case.layout.observations.replicates, (locus,), 0, constants))
+    plain = reference.Locus(locus, constants, 0)
+    genotypes, prior, _ = zip(*plain.listed([(1, [()], ())]), strict=True)
+    likelihood = kernel.Likelihood(layout, [[IbdComponent(1, ((),), ())]], 0)
+    for scale in np.geomspace(0.01, 1e4, 7):
+        for amount in 1, 20, 45, 70, 300:
+            at = case.parameters.take(np.zeros(8, int))._replace(
+                amounts=amount * random.uniform(0.9, 1.1, (1, 8)),
+                log_degradations=np.zeros((1, 1, 8)),
+                scales=np.full((1, 8), scale),
+                effects=np.zeros((1, 8)),
+            )
+            point = {name: each[..., 0] for name, each in at._asdict().items()}
+            expected = np.dot(prior, plain.likelihoods(genotypes, point, np.ones(1), None))
+            for _ in levels():
+                found = likelihood.evaluate(at, Workers(1), nodes=np.ones(1, int)).logliks[0, 0]
+                assert np.exp(found) == pytest.approx(expected, rel=1e-9, abs=1e-280)
+
+
+@pytest.mark.parametrize("wanted", [kernel.NOTHING, kernel.GENOTYPES])
+def test_what_single_precision_cannot_hold_is_left_to_the_exact_kernel(wanted, levels):
+    case = Case(0, 2, 4)
+    locus = dataclasses.replace(case.observed, drop_in=np.zeros_like(case.observed.heights))
+    case.layout = Layout(dataclasses.replace(case.layout.observations, loci=(locus,)))
+    case.parameters.scales[:, case.point] = 0.3
+    case.parameters.effects[:, case.point] = 0.01
+    for _ in levels():
+        exact, rough = (case.evaluate(wanted, rough)[0] for rough in (False, True))
+        assert -600 < exact < -100
+        assert rough == pytest.approx(exact, abs=1e-9)
 
 
 def test_a_peak_that_nothing_can_make_is_impossible(levels):
@@ -227,13 +278,19 @@ def test_a_peak_that_nothing_can_make_is_impossible(levels):
     case.layout = Layout(dataclasses.replace(case.layout.observations, loci=(locus,)))
     for _ in levels():
         assert case.evaluate(kernel.NOTHING)[0] == -np.inf
+        assert case.evaluate(kernel.NOTHING, rough=True)[0] == -np.inf
 
 
-def test_threads_give_the_same_bits(monkeypatch):
+@pytest.mark.parametrize("rough", [False, True])
+def test_threads_give_the_same_bits(monkeypatch, rough):
     monkeypatch.setattr(kernel, "WORK_OF_A_THREAD", 1)
     case = Case(1, 3, 4)
     likelihood = kernel.Likelihood(case.layout, [case.components], 0)
-    alone = likelihood.evaluate(case.parameters, Workers(1), kernel.GENOTYPES, nodes=case.counts)
+    at, options = (
+        case.parameters.take(np.arange(40) % POINTS),
+        {"nodes": case.counts, "rough": rough},
+    )
+    alone = likelihood.evaluate(at, Workers(1), kernel.GENOTYPES, **options)
     with Workers(3) as workers:
-        shared = likelihood.evaluate(case.parameters, workers, kernel.GENOTYPES, nodes=case.counts)
+        shared = likelihood.evaluate(at, workers, kernel.GENOTYPES, **options)
     assert all(np.array_equal(a, b) for a, b in zip(alone, shared, strict=True))

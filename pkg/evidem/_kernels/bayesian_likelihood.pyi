@@ -27,14 +27,8 @@ class Likelihood:
     def groups(self, wanted: int) -> int: ...
     def evaluate(
         self,
-        amounts: _Reals,
-        log_degradations: _Reals,
-        scales: _Reals,
-        stutters: _Reals,
-        stutter_variances: _Reals,
-        effects: _Reals,
+        given: list[_Reals],
         nodes: NDArray[np.int32],
-        rules: _Reals,
         by_component: _Reals | None,
         start: int,
         stop: int,

@@ -13,3 +13,6 @@ def score(
     tops: Floats,
     sums: Floats,
 ) -> None: ...
+def by_point(
+    level: int, entries: NDArray[np.int32], log_tables: Floats, first: int, last: int, logs: Floats
+) -> None: ...

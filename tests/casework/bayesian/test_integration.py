@@ -8,9 +8,9 @@ import pytest
 from scipy import special, stats
 
 from evidem._threads import Workers
-from evidem.casework._bayesian import lower_bound, posterior, ratio, summaries
+from evidem.casework._bayesian import lower_bound, posterior, precision, ratio, summaries
 from evidem.casework._bayesian.layout import Layout
-from evidem.casework._bayesian.likelihood import Likelihood
+from evidem.casework._bayesian.likelihood import GENOTYPES, Likelihood
 from evidem.casework._bayesian.observations import Normal
 from evidem.casework._bayesian.parameters import Parameters
 from evidem.casework._bayesian.posterior import integrate
@@ -18,6 +18,7 @@ from evidem.casework._bayesian.quadrature import choose_nodes
 from evidem.casework._bayesian.sequence import degrees_of_freedom, standard_points
 from evidem.casework._model.proposition import Proposition
 from evidem.casework._model.relatives import Relative
+from evidem.profiles import Profile
 from tests.casework.bayesian.simulated import REPLICATE, from_the_priors
 from tests.reference import bayesian as reference
 
@@ -75,6 +76,33 @@ def test_the_integral_and_the_ratios_equal_a_dense_quadrature(count, theta, side
         found = ratio.compare(layout, ground, hp, hd, ONE)
         assert found.precise
         assert found.log10_lr == pytest.approx(expected, abs=3 * found.error)
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_at_a_posterior_the_rough_kernel_is_close_to_the_exact_one(linked):
+    layout, _, people = from_the_priors(2, 16, 2, theta=0.02)
+    relatives = []
+    if linked:
+        names = dict(zip(layout.markers, ["vWA", "D12S391", *layout.markers[2:]], strict=True))
+        loci = tuple(replace(one, marker=names[one.marker]) for one in layout.observations.loci)
+        layout = Layout(replace(layout.observations, loci=loci))
+        kin = Profile(
+            "kin",
+            {
+                names[marker]: own
+                for marker, own in zip(names, people[0].genotypes.values(), strict=True)
+            },
+        )
+        relatives = [Relative(kin, "sibling")]
+    found = integrate(layout, Proposition(2, relatives=relatives), ONE, for_people=False)
+    likelihood, (at, _) = found.likelihood(layout), found.thinned(24)
+    assert bool(likelihood._linked) == linked
+    exact, rough = (
+        likelihood.evaluate(at, ONE, GENOTYPES, nodes=layout.nodes, rough=rough)
+        for rough in (False, True)
+    )
+    assert 0 < np.abs(rough.logliks - exact.logliks).max() < 0.02
+    np.testing.assert_allclose(np.exp(rough.results), np.exp(exact.results), atol=0.01)
 
 
 def test_the_spread_between_seeds_is_within_the_stated_error():
@@ -181,7 +209,7 @@ def test_the_sequence_has_a_t_distribution(size):
 
 
 def test_one_heavy_point_makes_a_large_error():
-    assert posterior.standard_error(np.array([0.999, -0.999]), 0.999) > 6
+    assert precision.standard_error(np.array([0.999, -0.999]), 0.999) > 6
 
 
 def test_naming_the_largest_of_several_people_is_no_shortfall():

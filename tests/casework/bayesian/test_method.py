@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from evidem import EvidemError, casework, io
-from evidem.casework._bayesian import likelihood, memo, pilot, posterior, solution
+from evidem.casework._bayesian import likelihood, memo, pilot, posterior, precision, solution
 from evidem.profiles import Frequencies, Profile
 
 FREQUENCIES = casework.simulate_frequencies("SGM Plus")
@@ -101,7 +101,7 @@ def test_a_poorly_covered_posterior_says_so(monkeypatch, module, name, value):
 
 
 def test_a_ratio_that_stays_rough_says_so(monkeypatch):
-    monkeypatch.setattr(solution.ratio, "TOLERANCE", 0.001)
+    monkeypatch.setattr(precision, "TOLERANCE", 0.001)
     monkeypatch.setattr(solution.ratio, "EFFORTS", ())
     ratio = weigh(STAIN, SETTINGS, PEOPLE[0], 2)
     assert not ratio.converged

@@ -157,15 +157,9 @@ class Likelihood:
     ) -> Evaluation:
         positions, kernel = self.layout.positions, self._kernel(rough)
         real, block = (np.float32, ROUGH_BLOCK) if rough else (np.float64, BLOCK)
-        *points, rule = (
-            np.ascontiguousarray(array, real)
-            for array in (
-                at.amounts[:, None] * at.proportions,
-                *at[2:],
-                rules(frozenset(nodes.tolist())),
-            )
-        )
-        given, count = (*points, nodes.astype(np.int32), rule), at.amounts.shape[-1]
+        arrays = at.amounts[:, None] * at.proportions, *at[2:], rules(frozenset(nodes.tolist()))
+        given = [np.ascontiguousarray(array, real) for array in arrays]
+        counts, count = nodes.astype(np.int32), at.amounts.shape[-1]
         entries = positions.genotypes if wanted == GENOTYPES else len(positions.cells)
         logliks: NDArray[Any] = np.empty((len(positions.loci), count), real)
         results: NDArray[Any] = np.zeros(
@@ -174,7 +168,7 @@ class Likelihood:
 
         def run(bounds: tuple[int, int]) -> None:
             scratch = np.empty(kernel.scratch_size(wanted), real)
-            kernel.evaluate(*given, terms, *bounds, wanted, scratch, logliks, results)
+            kernel.evaluate(given, counts, terms, *bounds, wanted, scratch, logliks, results)
 
         blocks, pieces = count // block, 1
         if workers.count > 1:

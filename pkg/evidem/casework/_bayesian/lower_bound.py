@@ -15,7 +15,8 @@ from evidem._types import Floats
 from evidem.casework._bayesian.layout import Layout
 from evidem.casework._bayesian.likelihood import ROUGH_BLOCK, SENSITIVITIES, weighted_mean
 from evidem.casework._bayesian.posterior import Posterior
-from evidem.casework._bayesian.ratio import LN_10, Ratio
+from evidem.casework._bayesian.precision import LN_10
+from evidem.casework._bayesian.ratio import Ratio
 
 STANDARD_ERRORS = 2.3263478740408408
 """The bound is one-sided, at 99 %."""

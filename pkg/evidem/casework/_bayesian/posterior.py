@@ -14,6 +14,7 @@ from evidem.casework._bayesian.likelihood import GENOTYPES, NOTHING, ROUGH_BLOCK
 from evidem.casework._bayesian.memo import Memo
 from evidem.casework._bayesian.parameters import Coordinates, Parameters
 from evidem.casework._bayesian.pilot import ImpossibleError, find_modes
+from evidem.casework._bayesian.precision import standard_error
 from evidem.casework._bayesian.proposals import effective_size, log_sum, normalised, systematic
 from evidem.casework._bayesian.quadrature import Quadrature, check_nodes, choose_nodes
 from evidem.casework._bayesian.sampling import Sample, Sampler, draw_posterior
@@ -76,15 +77,6 @@ def thinned(parameters: Parameters, weights: Floats, count: int) -> tuple[Parame
     order = parameters.proportions[0].argsort(kind="stable")
     points, times = systematic(weights[order], count)
     return parameters.take(order[points]), times / count
-
-
-def standard_error(terms: Floats, largest: float) -> float:
-    """Of the logarithm of an importance sum, whose points have the influences `terms`.
-
-    The delta method cannot exceed 1. So where one point has the `largest` share of the sum, the
-    error is at least the change from leaving that point out.
-    """
-    return max(math.sqrt(float((terms * terms).sum())), -math.log(max(1 - largest, 1e-15)))
 
 
 def mean_logliks(logliks: Floats, weights: Floats) -> Floats:

@@ -164,7 +164,7 @@ class _Moments(NamedTuple):
     @classmethod
     def of(cls, x: Floats, parts: Floats) -> Self:
         count, size = len(parts), len(x)
-        found = cls(*map(np.empty, (count, count, (count, size), (count, size, size))))
+        found = cls(*(np.empty((count, *[size] * axes)) for axes in (0, 0, 1, 2)))
         kernel.moments(x, parts, np.empty((size + 1, x.shape[1])), *found)
         return found
 

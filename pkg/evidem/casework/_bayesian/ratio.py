@@ -25,9 +25,9 @@ from evidem.casework._bayesian.posterior import (
     mean_logliks,
     reweighed,
     shared_out,
-    standard_error,
     weighed,
 )
+from evidem.casework._bayesian.precision import LN_10, is_precise, standard_error, stated_error
 from evidem.casework._bayesian.proposals import effective_size, log_sum, normalised, systematic
 from evidem.casework._bayesian.quadrature import UNSEEN_SHARE
 from evidem.casework._bayesian.tables import quadrature_change, tables_of
@@ -35,14 +35,6 @@ from evidem.casework._model.ibd import draw_probability, genotype
 from evidem.casework._model.proposition import Proposition
 from evidem.profiles import Profile
 
-LN_10 = math.log(10)
-TOLERANCE = 0.05
-"""The standard error of log10 LR that is small enough. Below 1/10, it is this share of log10 LR."""
-LEAST_ERROR = 0.003
-"""Added in quadrature to every error, for what so few points cannot show."""
-EXCLUSION_ERROR = 0.06
-"""An exclusion that rests on few points errs low, by more than they can show: by about this share
-of its logarithm, over their effective number."""
 EFFORTS = 4, 12
 """The multiples of the usual number of points that are tried while a ratio is not precise."""
 POINTS_OF_HP = 256
@@ -64,12 +56,11 @@ class Ratio(NamedTuple):
 
     @property
     def error(self) -> float:
-        unseen = EXCLUSION_ERROR * min(self.log10_lr, 0) / self.support
-        return math.hypot(self.log_error / LN_10, unseen, LEAST_ERROR)
+        return stated_error(self.log10_lr, self.log_error, self.support)
 
     @property
     def precise(self) -> bool:
-        return self.error <= TOLERANCE * max(1, -self.log10_lr)
+        return is_precise(self.log10_lr, self.error)
 
 
 def compare(

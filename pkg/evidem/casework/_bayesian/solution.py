@@ -16,6 +16,7 @@ from evidem.casework._bayesian.layout import Layout
 from evidem.casework._bayesian.likelihood import MOST_PEOPLE
 from evidem.casework._bayesian.lower_bound import lower_bound
 from evidem.casework._bayesian.posterior import Posterior, integrate
+from evidem.casework._bayesian.precision import LN_10
 from evidem.casework._bayesian.residuals import fitted_peaks
 from evidem.casework._model.ibd import genotype_notes
 from evidem.casework._model.loci import kit_of
@@ -48,7 +49,7 @@ class Bayesian(Solution):
         with Workers(threads) as workers:
             found = ratio.compare(layout, self.posterior, hp, hd, workers)
             lower = lower_bound(layout, found, workers)
-        parts = (found.hp.by_locus - found.hd.by_locus) / ratio.LN_10
+        parts = (found.hp.by_locus - found.hd.by_locus) / LN_10
         above = self._of(self.stain, self.settings, layout, found.hp)
         vars(above)["converged"] &= found.precise
         return Comparison(

@@ -30,17 +30,14 @@ from evidem.casework._bayesian.posterior import (
 )
 from evidem.casework._bayesian.proposals import (
     log_sum,
-    normalised,
     systematic,
 )
 from evidem.casework._bayesian.quadrature import finer
 from evidem.casework._bayesian.sampling import Sampler
-from evidem.casework._bayesian.strangers import strangers_proposal
+from evidem.casework._bayesian.strangers import add_points
 from evidem.casework._model.method import Places
 from evidem.profiles import Profile
 
-STRANGER_SHARE = 0.55
-"""The further points, as a share of the posterior's goal."""
 PEOPLE_AT_ONCE = 2048
 
 
@@ -72,7 +69,7 @@ def tables_of(
     layout: Layout, posterior: Posterior, workers: Workers, typed: tuple[Profile, ...] | None = None
 ) -> Tables:
     """With `typed`, for other typed people than the posterior's own."""
-    size = int(1.5 * posterior.drawn) * point_bytes(layout, posterior.proposition)
+    size = int(posterior.drawn + goal_of(layout)) * point_bytes(layout, posterior.proposition)
     plain = posterior.memo.get("tables", lambda: _tabulate(layout, posterior, workers), size)
     if typed is None or not layout.positions.theta or typed == posterior.proposition.typed:
         return plain
@@ -91,11 +88,9 @@ def _tabulate(layout: Layout, posterior: Posterior, workers: Workers) -> Tables:
     if (
         sample
         and proposition.unrelated
-        and (more := strangers_proposal(sampler, proposition, sample))
+        and (more := add_points(sampler, proposition, sample, parts, goal_of(layout)))
     ):
-        sample, evaluation = sampler.draw(more, STRANGER_SHARE * goal_of(layout), sample)
-        parts = [*parts, evaluation]
-        strangers = normalised(more.log_density(sample.x) - sample.log_proposal)
+        sample, strangers = more
         log_weights = np.maximum(sample.log_weights - log_sum(sample.log_weights), -1e300)
         posterior = replace(
             posterior,

@@ -156,15 +156,14 @@ class Likelihood:
         rough: bool = False,
     ) -> Evaluation:
         positions, kernel = self.layout.positions, self._kernel(rough)
-        real, block = (np.float32, ROUGH_BLOCK) if rough else (np.float64, BLOCK)
+        real: np.dtype[Any] = np.dtype(np.float32 if rough else float)
+        block = ROUGH_BLOCK if rough else BLOCK
         arrays = at.amounts[:, None] * at.proportions, *at[2:], rules(frozenset(nodes.tolist()))
         given = [np.ascontiguousarray(array, real) for array in arrays]
         counts, count = nodes.astype(np.int32), at.amounts.shape[-1]
         entries = positions.genotypes if wanted == GENOTYPES else len(positions.cells)
-        logliks: NDArray[Any] = np.empty((len(positions.loci), count), real)
-        results: NDArray[Any] = np.zeros(
-            (count // BLOCK, kernel.groups(wanted), entries, BLOCK), real
-        )
+        logliks = np.empty((len(positions.loci), count), real)
+        results = np.zeros((count // BLOCK, kernel.groups(wanted), entries, BLOCK), real)
 
         def run(bounds: tuple[int, int]) -> None:
             scratch = np.empty(kernel.scratch_size(wanted), real)

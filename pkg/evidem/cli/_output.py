@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -43,12 +43,17 @@ def emit(as_json: bool, data: Callable[[], Mapping[str, Any]], summary: Callable
     print(text)
 
 
-def format_table(frame: "pd.DataFrame", most: int = 40) -> str:
-    """The first rows of a table as aligned text."""
-    columns = [
-        [printable(name), *map(_cell, values.tolist(), values.isna().tolist())]
-        for name, values in frame.head(most).items()
-    ]
+def format_table(table: "pd.DataFrame | Mapping[str, Sequence[str]]", most: int = 40) -> str:
+    """The first rows of a table, or of columns of text by their titles, as aligned text."""
+    if isinstance(table, Mapping):
+        rows = max(map(len, table.values()))
+        columns = [list(map(printable, [name, *texts[:most]])) for name, texts in table.items()]
+    else:
+        rows = len(table)
+        columns = [
+            [printable(name), *map(_cell, values.tolist(), values.isna().tolist())]
+            for name, values in table.head(most).items()
+        ]
     widths = [max(map(_width, cells)) for cells in columns]
     lines = [
         "  ".join(
@@ -56,8 +61,8 @@ def format_table(frame: "pd.DataFrame", most: int = 40) -> str:
         ).rstrip()
         for row in zip(*columns, strict=True)
     ]
-    if len(frame) > most:
-        lines.append(f"... and {len(frame) - most:,} more rows; --json gives all.")
+    if rows > most:
+        lines.append(f"... and {rows - most:,} more rows; --json gives all.")
     return "\n".join(lines)
 
 

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import pandas as pd
-
 from evidem._checks import instance, instances
 from evidem._errors import EvidemError
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.profiles.alleles import locus_alleles, sort_key
 from evidem.profiles.amounts import LARGEST_SUM, amount

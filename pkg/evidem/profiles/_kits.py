@@ -7,10 +7,9 @@ from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any
 
-import pandas as pd
-
 from evidem._checks import instance
 from evidem._errors import EvidemError
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.profiles.alleles import length_of
 from evidem.profiles.names import allele_parts, by_marker_key, marker_key

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from evidem._checks import instance, instances, one_of
 from evidem._errors import EvidemError
 from evidem._notes import listed
+from evidem._pandas import pd
 from evidem._types import Bools, Floats
 from evidem.profiles._profile import Profile
 from evidem.profiles._thresholds import Thresholds
@@ -24,12 +25,15 @@ from evidem.profiles.frames import (
     AMOUNT_COLUMNS,
     CODED_COLUMNS,
     PAIR_COLUMNS,
+    Columns,
     Control,
     OwnFrame,
+    SetAside,
+    Tally,
     categorical,
-    categorical_of,
-    checked_frame,
+    checked_columns,
     combined,
+    read_only,
     tally,
     tally_of,
 )
@@ -48,7 +52,8 @@ class Peaks:
     Args:
         frame: The categorical columns `sample`, `marker` and `allele`, and `height` and `area`,
             in the order of the samples and then of the markers. The attribute gives a copy, so
-            sorting it changes nothing here. To use an edited one, give it to `read_peaks`.
+            sorting it changes nothing here. To use an edited one, give it to `read_peaks`. After
+            reading, it and `set_aside` are made from finished arrays when they are first used.
         typed: Whether the export had each locus [sample, marker], even with no peak.
         set_aside: The `count` of the calls that are not in `frame`, by `sample` and `reason`.
         measured: Which of height and area the input had. Reads count as heights.
@@ -69,7 +74,7 @@ class Peaks:
 
     frame: pd.DataFrame = OwnFrame()  # type: ignore[assignment]  # noqa: RUF009
     typed: Bools  # type: ignore[misc]
-    set_aside: pd.DataFrame  # type: ignore[misc]
+    set_aside: pd.DataFrame = SetAside()  # type: ignore[assignment]  # noqa: RUF009
     measured: tuple[str, ...]  # type: ignore[misc]
     warnings: tuple[str, ...] = ()
     pairs: NDArray[np.int16] | None = None
@@ -82,31 +87,30 @@ class Peaks:
     _of_reads: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
-        instance("set_aside", self.set_aside, pd.DataFrame)
         vars(self).update(
-            _frame=checked_frame(self._frame, self.typed, self.pairs),
+            _columns=checked_columns(self._columns, self.typed, self.pairs),
             measured=instances("measured", self.measured, str),
             warnings=instances("the warnings", self.warnings, str),
         )
 
     def __repr__(self) -> str:
         samples, markers = self.typed.shape
-        return f"<Peaks: {len(self._frame)} peaks, {samples} samples, {markers} markers>"
+        return f"<Peaks: {len(self._columns.height)} peaks, {samples} samples, {markers} markers>"
 
     @cached_property
     def samples(self) -> tuple[str, ...]:
         """The samples' names, without ladders and controls."""
-        return tuple(self._coded["sample"].categories.tolist())
+        return tuple(self._columns.coded["sample"].names)
 
     @cached_property
     def markers(self) -> tuple[str, ...]:
         """The autosomal markers, in the order of the export."""
-        return tuple(self._coded["marker"].categories.tolist())
+        return tuple(self._columns.coded["marker"].names)
 
     @cached_property
     def alleles(self) -> tuple[str, ...]:
         """The alleles of all markers, in ascending order."""
-        return tuple(self._coded["allele"].categories.tolist())
+        return tuple(self._columns.coded["allele"].names)
 
     @property
     def controls(self) -> tuple[str, ...]:
@@ -135,7 +139,7 @@ class Peaks:
         Returns:
             Each peak's position in `samples`, `markers` or `alleles`.
         """
-        return np.asarray(self._coded[one_of("The column", column, CODED_COLUMNS)].codes)
+        return read_only(self._columns.coded[one_of("The column", column, CODED_COLUMNS)].codes)
 
     def amounts(self, column: str) -> Floats:
         """A column of `frame` that holds numbers, without a copy of the frame.
@@ -146,10 +150,8 @@ class Peaks:
         Returns:
             Each peak's value, in an array that cannot be changed.
         """
-        is_height = one_of("The column", column, AMOUNT_COLUMNS) == "height"
-        values = np.asarray(self._heights if is_height else self._areas, np.float64).view()
-        values.flags.writeable = False
-        return values
+        values = getattr(self._columns, one_of("The column", column, AMOUNT_COLUMNS))
+        return read_only(np.asarray(values, np.float64))
 
     def select(self, samples: str | Iterable[str]) -> Peaks:
         """Only some samples.
@@ -185,7 +187,7 @@ class Peaks:
         loci: dict[str, dict[str, float]] = {
             source.markers[code]: {} for code in np.flatnonzero(source.typed[number])
         }
-        columns = (source.codes("allele"), source.codes("marker"), source._heights)
+        columns = (source.codes("allele"), source.codes("marker"), source._columns.height)
         for allele, marker, height in sorted(
             zip(*(c[rows].tolist() for c in columns), strict=True)
         ):
@@ -236,9 +238,9 @@ class Peaks:
         Returns:
             The count for each reason.
         """
-        rows = self.set_aside if sample is None else self.select(sample).set_aside
+        rows = self._tally if sample is None else self.select(sample)._tally
         totals: dict[str, int] = {}
-        for _, reason, count in zip(*tally_of(rows), strict=True):
+        for reason, count in zip(rows.reasons, rows.counts, strict=True):
             totals[reason] = totals.get(reason, 0) + count
         return totals
 
@@ -284,22 +286,19 @@ class Peaks:
             )
         sample, marker = self.codes("sample"), self.codes("marker")
         limit = limits[sample, marker] if thresholds.share else limits[:1].ravel()[marker]
-        kept = self._heights >= limit
+        kept = self._columns.height >= limit
         if kept.all() and used.all():
             return self
         has_threshold = used[marker]
         set_aside = [
-            tally_of(self.set_aside),
+            self._tally,
             tally(self.samples, sample[has_threshold & ~kept], UNDER_THRESHOLD),
             tally(self.samples, sample[~has_threshold], NO_THRESHOLD),
         ]
-        frame = self._rows(np.flatnonzero(kept))
-        if not used.all():
-            markers = categorical_of(frame, "marker")
-            frame["marker"] = markers.set_categories(markers.categories[used])
-        return dataclasses.replace(
-            self,
-            frame=frame,
+        rows = np.flatnonzero(kept)
+        markers = Coded((used.cumsum() - 1)[marker[rows]], list(compress(self.markers, used)))
+        return self._with(
+            frame=self._columns.take(rows, marker=markers),
             typed=np.ascontiguousarray(self.typed[:, used]),
             set_aside=combined(set_aside),
             pairs=None if self.pairs is None else np.ascontiguousarray(self.pairs[:, used]),
@@ -308,7 +307,7 @@ class Peaks:
 
     def to_frame(self) -> pd.DataFrame:
         """A long table of the peaks, or the thesis layout if they came in that."""
-        frame = self._frame.copy()
+        frame = self._columns.frame.copy()
         if self.pairs is not None:
             beside = self.pairs[self.codes("sample"), self.codes("marker")]
             for name, codes in zip(PAIR_COLUMNS, beside.T, strict=True):
@@ -320,7 +319,7 @@ class Peaks:
         return {
             "samples": list(self.samples),
             "markers": list(self.markers),
-            "peaks": self._frame.to_dict("records"),
+            "peaks": self._columns.frame.to_dict("records"),
             "measured": list(self.measured),
             "controls": list(self.controls),
             "set_aside": self.set_aside_counts(),
@@ -328,21 +327,13 @@ class Peaks:
         }
 
     @cached_property
-    def _frame(self) -> pd.DataFrame:
-        """`OwnFrame` keeps the frame under this name."""
-        return self.frame
+    def _columns(self) -> Columns:
+        """`OwnFrame` keeps them under this name."""
+        return Columns.of(self.frame)
 
-    @cached_property
-    def _coded(self) -> dict[str, pd.Categorical[Any]]:
-        return {name: categorical_of(self._frame, name) for name in CODED_COLUMNS}
-
-    @cached_property
-    def _areas(self) -> Floats:
-        return self._frame["area"].to_numpy()
-
-    @cached_property
-    def _heights(self) -> Floats:
-        return self._frame["height"].to_numpy()
+    @property
+    def _tally(self) -> Tally:
+        return tally_of(vars(self)["set_aside"])
 
     @cached_property
     def _call_table(self) -> CallTable:
@@ -350,7 +341,7 @@ class Peaks:
             Coded(self.codes("sample"), self.samples),
             Coded(self.codes("marker"), self.markers),
             Coded(self.codes("allele"), self.alleles),
-            self._heights,
+            self._columns.height,
         )
 
     @cached_property
@@ -388,23 +379,21 @@ class Peaks:
             raise unknown("sample", name, self.samples)
         return meant[0]
 
-    def _rows(self, rows: NDArray[np.intp]) -> pd.DataFrame:
-        frame = self._frame.take(rows)
-        frame.index = pd.RangeIndex(len(rows))
-        return frame
+    def _with(self, frame: Columns, set_aside: Tally, **changes: Any) -> Peaks:
+        """`replace` would read both fields unless they are given, and so make their DataFrames."""
+        changes |= {"frame": frame, "set_aside": set_aside}
+        return dataclasses.replace(self, **changes)
 
     def _take(self, numbers: Sequence[int], **changes: Any) -> Peaks:
         chosen = np.array(numbers, np.intp)
         starts, counts = self._starts[chosen], self._starts[chosen + 1] - self._starts[chosen]
         rows = np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
         names = [self.samples[number] for number in numbers]
-        frame = self._rows(rows)
-        frame["sample"] = categorical(np.repeat(np.arange(len(names)), counts), names)
-        return dataclasses.replace(
-            self,
-            frame=frame,
+        samples = Coded(np.repeat(np.arange(len(names)), counts), names)
+        return self._with(
+            frame=self._columns.take(rows, sample=samples),
             typed=self.typed[chosen],
-            set_aside=self.set_aside[self.set_aside["sample"].isin(names)].reset_index(drop=True),
+            set_aside=self._tally.only(names),
             pairs=None if self.pairs is None else self.pairs[chosen],
             **changes,
         )
@@ -414,12 +403,12 @@ class Peaks:
         numbers = [self._numbers[name] for name in names]
         rest = self._take(sorted(set(range(len(self.samples))) - set(numbers)))
         calls = dict(zip(names, np.diff(self._starts)[numbers].tolist(), strict=True))
-        for name, _, count in zip(*tally_of(self.set_aside), strict=True):
+        for name, _, count in zip(*self._tally, strict=True):
             if name in calls:
                 calls[name] += count
         reasons = [CUT_OFF if name in self._refusals else CONTROL for name in names]
-        set_aside = combined([tally_of(rest.set_aside), (names, reasons, list(calls.values()))])
-        return dataclasses.replace(rest, set_aside=set_aside, _with_controls=self)
+        set_aside = combined([rest._tally, Tally(names, reasons, list(calls.values()))])
+        return rest._with(rest._columns, set_aside, _with_controls=self)
 
 
 def _containing(part: str, names: Iterable[str]) -> list[str]:

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from evidem._errors import EvidemError
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.profiles.alleles import locus_alleles, sort_key
 from evidem.profiles.names import by_marker_key

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
 from evidem._errors import EvidemError
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.profiles.amounts import amount
 from evidem.profiles.names import by_marker_key, marker_key

@@ -1,16 +1,23 @@
-"""The parts of the frames in `Peaks`, for the readers. They are not public API."""
+"""The parts of the frames in `Peaks`, for the readers. They are not public API.
+
+A reader gives arrays and lists, which become DataFrames only when those are asked for.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from evidem._checks import instance
 from evidem._errors import EvidemError
+from evidem._pandas import pd
+from evidem._types import Floats, Ints
+from evidem.profiles.calls import Coded
 
 CODED_COLUMNS = ("sample", "marker", "allele")
 AMOUNT_COLUMNS = ("height", "area")
@@ -24,31 +31,96 @@ class Control(NamedTuple):
     by_name: bool
 
 
-class Checked(NamedTuple):
-    """A frame that a reader has checked and put in order, which `Peaks` need not do again."""
+class Columns:
+    """The peaks, checked and in order. `given` is a user's frame of them, with any more columns."""
 
-    frame: pd.DataFrame
+    def __init__(
+        self,
+        coded: Mapping[str, Coded],
+        height: Floats,
+        area: Floats,
+        given: pd.DataFrame | None = None,
+    ) -> None:
+        self.coded = {name: _narrowed(column) for name, column in coded.items()}
+        self.height, self.area, self.given = height, area, given
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Columns:
+        columns = {name: categorical_of(frame, name) for name in CODED_COLUMNS}
+        coded = {name: Coded(c.codes, c.categories.tolist()) for name, c in columns.items()}
+        return cls(coded, frame["height"].to_numpy(), frame["area"].to_numpy(), frame)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        if self.given is not None:
+            return self.given
+        coded = {name: categorical(*column) for name, column in self.coded.items()}
+        return pd.DataFrame({**coded, "height": self.height, "area": self.area}, copy=False)
+
+    def take(self, rows: Ints, **recoded: Coded) -> Columns:
+        """Some rows, with these columns of them in place of the old."""
+        coded = {name: recoded.get(name) or old.take(rows) for name, old in self.coded.items()}
+        given = self.given
+        if given is not None:
+            columns = {name: categorical(*column) for name, column in recoded.items()}
+            given = given.take(rows).reset_index(drop=True).assign(**columns)
+        return Columns(coded, self.height[rows], self.area[rows], given)
+
+
+def _narrowed(column: Coded) -> Coded:
+    """With codes of the type that a Categorical takes without a copy."""
+    size = len(column.names)
+    kind = np.int8 if size < 2**7 - 1 else np.int16 if size < 2**15 - 1 else np.int32
+    return Coded(column.codes.astype(kind, copy=False), tuple(column.names))
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 class OwnFrame:
-    """A dataclass's field `frame` that hands out shallow copies of its attribute `_frame`."""
+    """A dataclass's field `frame` that hands out shallow copies of that of its `_columns`."""
 
     def __get__(self, owner: object, kind: type | None = None) -> pd.DataFrame:
         if owner is None:
             raise AttributeError("frame")  # tells the dataclass that there is no default
-        frame: pd.DataFrame = vars(owner)["_frame"]
-        return frame.copy(deep=False)
+        columns: Columns = vars(owner)["_columns"]
+        return columns.frame.copy(deep=False)
 
-    def __set__(self, owner: object, frame: pd.DataFrame | Checked) -> None:
-        if not isinstance(frame, Checked):
-            frame = instance("The frame", frame, pd.DataFrame).copy(deep=False)
-        vars(owner)["_frame"] = frame
+    def __set__(self, owner: object, frame: pd.DataFrame | Columns) -> None:
+        vars(owner)["_columns"] = frame
 
 
-def checked_frame(frame: pd.DataFrame | Checked, typed: object, pairs: object) -> pd.DataFrame:
+class SetAside:
+    """A dataclass's field `set_aside`, which turns a `Tally` into a DataFrame when it is read."""
+
+    def __get__(self, owner: object, kind: type | None = None) -> pd.DataFrame:
+        if owner is None:
+            raise AttributeError("set_aside")
+        if isinstance(rows := vars(owner)["set_aside"], Tally):
+            names = {"sample": rows.samples, "reason": rows.reasons}
+            texts = {name: cells or np.empty(0, object) for name, cells in names.items()}
+            vars(owner)["set_aside"] = pd.DataFrame({**texts, "count": np.array(rows.counts, int)})
+        frame: pd.DataFrame = vars(owner)["set_aside"]
+        return frame
+
+    def __set__(self, owner: object, rows: pd.DataFrame | Tally) -> None:
+        is_tally = isinstance(rows, Tally)
+        vars(owner)["set_aside"] = rows if is_tally else instance("set_aside", rows, pd.DataFrame)
+
+
+def checked_columns(frame: object, typed: object, pairs: object) -> Columns:
+    """What a `Peaks` was given as its frame. A reader's columns need no more checks."""
+    if isinstance(frame, Columns):
+        return frame
+    own = instance("The frame", frame, pd.DataFrame).copy(deep=False)
+    return Columns.of(_checked_frame(own, typed, pairs))
+
+
+def _checked_frame(frame: pd.DataFrame, typed: object, pairs: object) -> pd.DataFrame:
     """The frame of a `Peaks`, in the order of its samples and then of its markers."""
-    if isinstance(frame, Checked):
-        return frame.frame
     sample, marker, allele = (categorical_of(frame, name) for name in CODED_COLUMNS)
     shape = len(sample.categories), len(marker.categories)
     if not (isinstance(typed, np.ndarray) and typed.dtype == bool and typed.shape == shape):
@@ -83,8 +155,21 @@ def categorical(codes: NDArray[Any], names: Sequence[str]) -> pd.Categorical[Any
     return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
 
 
-Tally = tuple[list[str], list[str], list[int]]
-"""The samples, reasons and counts of rows for `Peaks.set_aside`."""
+class Tally(NamedTuple):
+    """Rows for `Peaks.set_aside`."""
+
+    samples: list[str]
+    reasons: list[str]
+    counts: list[int]
+
+    def only(self, samples: Sequence[str]) -> Tally:
+        wanted = set(samples)
+        kept = [name in wanted for name in self.samples]
+        return Tally(
+            list(compress(self.samples, kept)),
+            list(compress(self.reasons, kept)),
+            list(compress(self.counts, kept)),
+        )
 
 
 def tally(samples: Sequence[str], codes: NDArray[Any], reason: str) -> Tally:
@@ -92,16 +177,18 @@ def tally(samples: Sequence[str], codes: NDArray[Any], reason: str) -> Tally:
     counts = np.bincount(codes)
     found = np.flatnonzero(counts)
     names = [samples[code] for code in found.tolist()]
-    return names, [reason] * len(names), counts[found].tolist()
+    return Tally(names, [reason] * len(names), counts[found].tolist())
 
 
-def tally_of(set_aside: pd.DataFrame) -> Tally:
-    sample, reason, count = (set_aside[name].tolist() for name in ("sample", "reason", "count"))
-    return sample, reason, count
+def tally_of(set_aside: pd.DataFrame | Tally) -> Tally:
+    if isinstance(set_aside, Tally):
+        return set_aside
+    return Tally(*(set_aside[name].tolist() for name in ("sample", "reason", "count")))
 
 
-def combined(tallies: Sequence[Tally]) -> pd.DataFrame:
-    sample, reason, count = ([cell for rows in tallies for cell in rows[k]] for k in range(3))
-    names = {"sample": sample, "reason": reason}
-    texts = {name: cells or np.empty(0, object) for name, cells in names.items()}
-    return pd.DataFrame({**texts, "count": np.array(count, int)})
+def combined(tallies: Sequence[Tally]) -> Tally:
+    return Tally(
+        [name for rows in tallies for name in rows.samples],
+        [reason for rows in tallies for reason in rows.reasons],
+        [count for rows in tallies for count in rows.counts],
+    )

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evidem._checks import instance
 from evidem._errors import EvidemError
 from evidem._notes import warn
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem._types import Floats
 from evidem.casework._checks.findings import Finding

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-import pandas as pd
-
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.casework._checks.findings import Finding
 from evidem.casework._evidence.fit import Fit

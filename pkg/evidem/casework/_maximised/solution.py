@@ -1,5 +1,7 @@
 """The maximised method: each proposition at its own maximum of the likelihood."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +9,10 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from evidem._errors import EvidemError
 from evidem._kernels.casework_likelihood import MOST_PEOPLE
+from evidem._pandas import pd
 from evidem._threads import Workers
 from evidem._types import Floats
 from evidem.casework._maximised.genotypes import locus_posterior

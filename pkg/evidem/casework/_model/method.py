@@ -4,15 +4,17 @@ A method is a subclass of `Solution`. Ratios, deconvolution, searches, links, fi
 use nothing else of it.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from evidem._pandas import pd
 from evidem._types import Floats
 from evidem.casework._model.parameters import Parameters
 from evidem.casework._model.proposition import Proposition
@@ -55,8 +57,8 @@ class GenotypePosterior(NamedTuple):
 class Comparison(NamedTuple):
     """Two propositions weighed. A method that integrates gives an error and a lower bound."""
 
-    hp: "Solution"
-    hd: "Solution"
+    hp: Solution
+    hd: Solution
     log10_lr: float
     by_locus: Mapping[str, float]
     error: float | None = None

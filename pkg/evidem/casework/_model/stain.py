@@ -9,10 +9,9 @@ from itertools import combinations
 from numbers import Real
 from typing import Any
 
-import pandas as pd
-
 from evidem._checks import instance, instances, within
 from evidem._errors import EvidemError
+from evidem._pandas import pd
 from evidem._summary import Summarised
 from evidem.profiles import Kit
 from evidem.profiles.alleles import locus_alleles

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from evidem._pandas import pd
 from evidem._wording.alleles import short_names
 from evidem._wording.casework import case as case_words
 from evidem._wording.casework import laboratory as lab_words

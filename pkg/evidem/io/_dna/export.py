@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evidem._errors import EvidemError
 from evidem._kernels import io_codes, io_peaks
 from evidem._notes import listed
+from evidem._pandas import pd
 from evidem._types import Bools, Floats
 from evidem.io import limits
 from evidem.io._dna import calls as _calls
@@ -226,7 +226,9 @@ def _injections(table: Table) -> tuple[Codes, list[str], list[tuple[str, int]]]:
         if table.find(key) in (None, named_by):
             continue
         run, runs = table.codes(key)
-        codes, found = pd.factorize(sample.astype(np.int64) * len(runs) + run)
+        codes, found = io_codes.of_words(
+            (sample.astype(np.int64) * len(runs) + run).view(np.uint64)
+        )
         owners, sources = (part.tolist() for part in np.divmod(found, len(runs)))
         shared = np.bincount(owners) > 1
         known = aliases or [[name] for name in samples]
@@ -236,7 +238,7 @@ def _injections(table: Table) -> tuple[Codes, list[str], list[tuple[str, int]]]:
             f"{samples[k]} ({runs[j]})" if shared[k] else samples[k]
             for k, j in zip(owners, sources, strict=True)
         ]
-        sample = codes.astype(np.int32)
+        sample = codes
     return sample, samples, [(name, k) for k, names in enumerate(aliases) for name in names]
 
 

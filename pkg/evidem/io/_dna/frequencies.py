@@ -6,11 +6,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-import pandas as pd
-
 from evidem._checks import instance
 from evidem._errors import EvidemError
 from evidem._notes import listed, warn
+from evidem._pandas import pd
 from evidem._types import PathLike
 from evidem.io import limits
 from evidem.io._dna import calls

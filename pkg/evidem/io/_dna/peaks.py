@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evidem._errors import EvidemError
 from evidem._kernels import io_codes, io_peaks
 from evidem._notes import listed
+from evidem._pandas import is_frame
 from evidem.io import limits
 from evidem.io._dna.calls import BLANK, AlleleCodes, Calls
 from evidem.io._dna.export import Export, read_export
@@ -26,8 +26,8 @@ from evidem.io._tables.table import Table, read_sheets
 from evidem.io.sources import PeaksSource, ThresholdSource, expanded
 from evidem.profiles import Peaks
 from evidem.profiles.alleles import sort_key
-from evidem.profiles.calls import joined
-from evidem.profiles.frames import PAIR_COLUMNS, Checked, categorical, combined, tally
+from evidem.profiles.calls import Coded, joined
+from evidem.profiles.frames import PAIR_COLUMNS, Columns, combined, tally
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +61,9 @@ def read_peaks(sources: PeaksSource, *, threshold: ThresholdSource | None = None
 
 
 def _read(sources: Any) -> Peaks:
-    several = isinstance(sources, Iterable) and not isinstance(sources, str | bytes | pd.DataFrame)
+    several = isinstance(sources, Iterable) and not (
+        isinstance(sources, str | bytes) or is_frame(sources)
+    )
     warnings: list[str] = []
     exports: list[Export] = []
     logged: set[str] = set()
@@ -110,11 +112,12 @@ def _assembled(exports: list[Export], known: AlleleCodes, warnings: list[str]) -
     set_aside = dict(whole.set_aside)
     if order is not None and len(order) < len(locus):
         set_aside[LOWER_CALL] = np.delete(whole.sample, order)
-    frame, pairs = _frame(whole, samples, order, known)
+    columns, pairs = _columns(whole, samples, order, known)
+    tallies = [tally(samples, codes, reason) for reason, codes in set_aside.items()]
     peaks = Peaks(
-        Checked(frame),  # type: ignore[arg-type]
+        columns,  # type: ignore[arg-type]
         whole.typed,
-        combined([tally(samples, codes, reason) for reason, codes in set_aside.items()]),
+        combined(tallies),  # type: ignore[arg-type]
         _measured(exports, warnings),
         tuple(dict.fromkeys(warnings)),
         pairs,
@@ -167,10 +170,10 @@ def _joined(placed: list[tuple[int, Export]], samples: list[str], place: str) ->
     )
 
 
-def _frame(
+def _columns(
     export: Export, samples: list[str], order: Codes | None, known: AlleleCodes
-) -> tuple[pd.DataFrame, Calls | None]:
-    """The peaks' frame, and the pairs as codes into its alleles."""
+) -> tuple[Columns, Calls | None]:
+    """The peaks' columns, and the pairs as codes into its alleles."""
     rows = slice(None) if order is None else order.astype(np.intp)
     present = np.zeros(len(known) + 1, np.uint8)
     io_codes.mark(export.allele, present)
@@ -181,15 +184,14 @@ def _frame(
     number = np.full(len(present), -1, np.int16)
     number[[calls[name] for name in alleles]] = np.arange(len(alleles))
     area = export.area[rows]
-    columns = {
-        "sample": categorical(export.sample[rows], samples),
-        "marker": categorical(export.marker[rows], export.markers),
-        "allele": categorical(looked_up(number, export.allele[rows]), alleles),
-        "height": export.height[rows],
-        "area": area.copy() if np.may_share_memory(area, export.height) else area,
+    coded = {
+        "sample": Coded(export.sample[rows], samples),
+        "marker": Coded(export.marker[rows], export.markers),
+        "allele": Coded(looked_up(number, export.allele[rows]), alleles),
     }
+    area = area.copy() if np.may_share_memory(area, export.height) else area
     pairs = None if export.pairs is None else looked_up(number, export.pairs)
-    return pd.DataFrame(columns, copy=False), pairs
+    return Columns(coded, export.height[rows], area), pairs
 
 
 def _measured(exports: list[Export], warnings: list[str]) -> tuple[str, ...]:

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-import pandas as pd
-
 from evidem._errors import EvidemError
 from evidem._notes import listed, warn
+from evidem._pandas import is_frame
 from evidem._types import PathLike
 from evidem.io._dna import calls
 from evidem.io._dna.export import read_export
@@ -47,7 +46,9 @@ def read_references(source: ReferencesSource) -> dict[str, Profile]:
     """
     if isinstance(source, Mapping):
         return {str(name): _as_profile(name, given) for name, given in source.items()}
-    several = isinstance(source, Iterable) and not isinstance(source, str | bytes | pd.DataFrame)
+    several = isinstance(source, Iterable) and not (
+        isinstance(source, str | bytes) or is_frame(source)
+    )
     items: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
     warnings: list[str] = []
     found = [("the list", item) for item in items if isinstance(item, Profile)]

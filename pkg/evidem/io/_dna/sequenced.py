@@ -6,8 +6,8 @@ The allele's name is its sequence, after its length where the table gives that: 
 import dataclasses
 
 import numpy as np
-import pandas as pd
 
+from evidem._pandas import pd
 from evidem.io import limits
 from evidem.io._dna import calls
 from evidem.io._tables.cells import Table, derived

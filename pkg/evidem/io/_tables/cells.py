@@ -1,5 +1,7 @@
 """The Table that every reader works on: named columns of text cells, held as codes."""
 
+from __future__ import annotations
+
 import dataclasses
 import datetime
 import math
@@ -12,11 +14,11 @@ from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from evidem._errors import EvidemError
 from evidem._kernels import io_codes
+from evidem._pandas import is_loaded, pd
 from evidem._types import Floats
 from evidem.io._tables import numbers as _numbers
 from evidem.io._tables.text import FORMULA
@@ -48,7 +50,7 @@ def cell_text(value: object) -> str:
         if math.isnan(value):
             return ""
         return str(int(value)) if value.is_integer() and math.fabs(value) < 1e16 else str(value)
-    if value is None or value is pd.NA or value is pd.NaT:
+    if value is None or (is_loaded() and (value is pd.NA or value is pd.NaT)):
         return ""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
@@ -382,7 +384,7 @@ def derived(
     )
 
 
-def _factorised(series: "pd.Series[Any]") -> tuple[Codes, list[str]]:
+def _factorised(series: pd.Series[Any]) -> tuple[Codes, list[str]]:
     dtype = series.dtype
     values: Sequence[object]
     if isinstance(dtype, pd.CategoricalDtype):

@@ -1,5 +1,7 @@
 """The one table reader: text files in any dialect, workbooks and DataFrames."""
 
+from __future__ import annotations
+
 import dataclasses
 import logging
 import os
@@ -7,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from evidem._errors import EvidemError
+from evidem._pandas import DataFrame, is_frame, pd
 from evidem._types import PathLike
 from evidem.io import limits
 from evidem.io._tables.cells import FileTable, FrameTable, Origin, Table, cell_text, header_key
@@ -25,7 +27,7 @@ __all__ = ["Table", "TableSource", "header_key", "read_chunks", "read_sheets", "
 
 logger = logging.getLogger(__name__)
 
-TableSource: TypeAlias = PathLike | pd.DataFrame | Table
+TableSource: TypeAlias = PathLike | DataFrame | Table
 
 _FENCE = "```"  # ends a table that was copied from Markdown
 _TOTALS = ("total", "totals", "grandtotal", "sum")
@@ -81,7 +83,7 @@ def _read(
 ) -> Iterator[Table]:
     if isinstance(source, Table):
         yield source
-    elif isinstance(source, pd.DataFrame):
+    elif is_frame(source):
         yield renamed(_from_frame(source))
     elif isinstance(source, str | os.PathLike):
         name, sheet = split_path(source)

@@ -140,11 +140,13 @@ class _Run:
     stopped: bool = False
 
     def separate_all(self, threads: int | None, progress: Progress | None) -> None:
-        table = self.peaks.set_aside
-        columns = (table[name].tolist() for name in ("sample", "reason", "count") if len(table))
-        for name, reason, count in zip(*columns, strict=True):
-            counts = self.set_aside.setdefault(name, {})
-            counts[reason] = counts.get(reason, 0) + count
+        if self.peaks.set_aside_counts():
+            columns = (
+                self.peaks.set_aside[name].tolist() for name in ("sample", "reason", "count")
+            )
+            for name, reason, count in zip(*columns, strict=True):
+                counts = self.set_aside.setdefault(name, {})
+                counts[reason] = counts.get(reason, 0) + count
         waiting = stains(self.peaks)
         with Workers(threads) as workers:
             try:

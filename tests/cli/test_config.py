@@ -125,6 +125,7 @@ def test_paths_are_relative_to_the_file(run, tmp_path):
         ("[threshold]\nFGA = 50", "Give text in quotes"),
         ("drop-in = 0,1", "not valid TOML.*line 1"),
         ("version = 2", "newer evidem"),
+        ("version = true", "version = 1"),
     ],
 )
 def test_the_whole_file_is_checked_by_any_command(run, text, message):

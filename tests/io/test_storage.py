@@ -1,14 +1,17 @@
 import csv
 import hashlib
+import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evidem import EvidemError
+from evidem import EvidemError, casework, glass, mixture
 from evidem.io import storage
 from evidem.io._tables.table import read_table
+from evidem.io.plan import read_plan
 from tests.io.files import write
 
 
@@ -93,3 +96,45 @@ def test_what_is_no_path_is_refused(path):
         storage.read_text(path)
     with pytest.raises(EvidemError, match="cannot be the name of a file"):
         storage.write_text(path, "")
+
+
+def numbers_in(value):
+    """The holder and key of numbers: the first of each list, and of each table by marker."""
+    keys = list(value) if isinstance(value, dict) else range(len(value))[:1]
+    for key in keys[:1] if "FGA" in keys else keys:
+        if isinstance(value[key], dict | list):
+            yield from numbers_in(value[key])
+        elif type(value[key]) in (int, float):
+            yield value, key
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("laboratory-1", casework.read_laboratory),
+        ("laboratory-2", casework.read_laboratory),
+        ("mixture-model-1", mixture.load_model),
+        ("mixture-model-2", mixture.load_model),
+        ("glass-background-1", glass.load),
+    ],
+)
+def test_true_is_no_number_in_a_stored_file(tmp_path, name, read):
+    stored = Path(__file__).parents[1] / "stored" / f"{name}.json"
+    body, whole, accepted = json.loads(stored.read_text()), read(stored).to_dict(), []
+    for holder, key in numbers_in(body):
+        number, holder[key] = holder[key], True
+        try:
+            if json.dumps(read(write(tmp_path, json.dumps(body))).to_dict()) == json.dumps(whole):
+                accepted += [key] * (number == 1)  # any other number was not read
+            else:
+                accepted.append(key)
+        except EvidemError:
+            pass
+        holder[key] = number
+    assert accepted == []
+    assert read(write(tmp_path, json.dumps(body | {"checked": True}))).to_dict() == whole
+
+
+def test_true_is_no_version_of_a_plan():
+    with pytest.raises(EvidemError, match="version = 1"):
+        read_plan({"version": True, "stain": [{"sample": "A"}]})

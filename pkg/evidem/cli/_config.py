@@ -98,7 +98,8 @@ def _load(path: Path) -> dict[str, Any]:
             f"{path}: this is not valid TOML: {error}. Write key = value, with a point in "
             "numbers, quotes round text, and 'single quotes' round a Windows path."
         ) from None
-    if table.pop("format", FORMAT) != FORMAT or table.pop("version", VERSION) != VERSION:
+    version = table.pop("version", VERSION)
+    if table.pop("format", FORMAT) != FORMAT or version != VERSION or version is True:
         raise EvidemError(
             f"{path}: this evidem reads format = {FORMAT!r} with version = {VERSION}. "
             "Correct or remove those keys, or install a newer evidem."

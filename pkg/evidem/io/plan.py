@@ -49,7 +49,8 @@ def read_plan(source: PlanSource) -> list[Entry]:
         name, folder, plan = str(source), Path(source).parent, _load(source)
     else:
         raise EvidemError(f"The plan is {source!r:.60}. Give a TOML file or a mapping.")
-    if plan.pop("format", FORMAT) != FORMAT or plan.pop("version", VERSION) != VERSION:
+    version = plan.pop("version", VERSION)
+    if plan.pop("format", FORMAT) != FORMAT or version != VERSION or version is True:
         raise EvidemError(
             f"{name}: this evidem reads format = {FORMAT!r} with version = {VERSION}. "
             "Correct or remove those keys, or install a newer evidem."

@@ -23,6 +23,9 @@ from evidem.io._tables.text import split_path as split_path
 if TYPE_CHECKING:
     import pandas as pd
 
+# The keys that hold true or false, in all stored formats.
+_SWITCHES = {"converged", "degradation"}
+
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
@@ -124,8 +127,11 @@ def read_json(
 ) -> dict[str, Any]:
     """A stored file of the given format. With `bare`, it need not name its format and version."""
     text = read_text(path, limit=limits.JSON_BYTES)
+    hook = _without_booleans if "true" in text or "false" in text else None
     try:
-        body = json.loads(text, parse_float=_finite, parse_constant=_finite, parse_int=_integer)
+        body = json.loads(
+            text, object_hook=hook, parse_float=_finite, parse_constant=_finite, parse_int=_integer
+        )
     except (ValueError, RecursionError) as error:
         raise EvidemError(
             f"{path}: this is not valid JSON ({error}). Give an undamaged {format} file."
@@ -143,6 +149,30 @@ def read_json(
             f"version {newest_version}. Install a newer evidem."
         )
     return body
+
+
+class _Misplaced:
+    """JSON's true or false where no switch belongs. A bool would pass for the number 1 or 0."""
+
+    def __init__(self, value: bool) -> None:
+        self._value = value
+
+    def __bool__(self) -> bool:
+        return self._value
+
+    def __repr__(self) -> str:
+        return json.dumps(self._value)
+
+
+def _without_booleans(entries: dict[str, Any]) -> dict[str, Any]:
+    """A reader then refuses one wherever it wants a number, and still ignores unknown keys."""
+
+    def marked(value: object) -> object:
+        if isinstance(value, list):
+            return list(map(marked, value))
+        return _Misplaced(value) if isinstance(value, bool) else value
+
+    return {key: value if key in _SWITCHES else marked(value) for key, value in entries.items()}
 
 
 def _finite(text: str) -> float:

@@ -1,5 +1,7 @@
 """What all commands share: their flags, their outputs and their standard streams."""
 
+import contextlib
+import io
 import logging
 import os
 import subprocess
@@ -10,6 +12,7 @@ import pandas as pd
 import pytest
 
 from evidem._wording.notes import grouped
+from evidem.cli import main
 from evidem.cli._commands import root
 from evidem.cli._output import format_table
 from evidem.cli._streams import printing_warnings
@@ -60,6 +63,18 @@ def test_an_unwritable_folder_is_found_before_the_work(cli, line):
     outcome = cli(*line.split())
     assert outcome.status == 2
     assert f"{line.split()[-1]}: cannot be written" in outcome.err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize("buffering", [0, -1])
+def test_help_on_a_full_disk_is_an_error(capsys, buffering):
+    with (
+        io.TextIOWrapper(Path("/dev/full").open("wb", buffering), write_through=True) as full,
+        contextlib.redirect_stdout(full),
+        pytest.raises(SystemExit, match="2"),
+    ):
+        main(["--help"])
+    assert capsys.readouterr().err.startswith("Error: Standard output cannot be written")
 
 
 def test_the_trial_of_a_folder_leaves_nothing(cli, tmp_path):

@@ -22,6 +22,7 @@ class _Output:
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
+        self._failure: OSError | None = None
         self.encoding = getattr(stream, "encoding", None) or "utf-8"
 
     def __getattr__(self, name: str) -> Any:
@@ -46,6 +47,8 @@ class _Output:
             self.write(text)
 
     def flush(self) -> None:
+        if self._failure is not None:  # typer hides the failure of a trial write before its help
+            self._fail(self._failure)
         try:
             if self._stream is not None:
                 self._stream.flush()
@@ -53,6 +56,7 @@ class _Output:
             self._fail(error)
 
     def _fail(self, error: OSError) -> NoReturn:
+        self._failure = error
         if self._stream is not None:
             # Python flushes again as it exits, and would report the same failure.
             with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123

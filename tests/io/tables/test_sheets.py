@@ -1,4 +1,5 @@
 import io
+import struct
 import zipfile
 
 import openpyxl
@@ -76,6 +77,50 @@ def ods_with_an_error():
         book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
         book.writestr("content.xml", f'<table:table table:name="S">{rows}</table:table>')
     return file.getvalue()
+
+
+def xlsb_with_an_error(code=0x17, formula=b""):
+    """The least that the parser takes. A formula is given as the bytes after its value."""
+
+    def record(kind, body=b""):
+        numbers = [[n] if n < 128 else [n & 127 | 128, n >> 7] for n in (kind, len(body))]
+        return bytes(numbers[0] + numbers[1]) + body
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    def row(number, *texts):
+        cells = (record(6, struct.pack("<II", k, 0) + wide(text)) for k, text in enumerate(texts))
+        return record(0, struct.pack("<I13x", number)) + b"".join(cells)
+
+    # The note is a long record, and its bytes look like those of errors.
+    cells = row(0, "marker", "allele1", "allele2", "note") + row(
+        1, "FGA", "20", "21", "\u0903" * 70
+    )
+    cells += row(2, "vWA", "14") + record(
+        11 if formula else 3, struct.pack("<IIB", 2, 0, code) + formula
+    )
+    sheet = record(129) + record(148, struct.pack("<4I", 0, 2, 0, 3)) + record(145) + cells
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as book:
+        listing = (
+            record(156, bytes(8) + wide("r1") + wide("S")) + record(144) + record(157) + record(132)
+        )
+        book.writestr("xl/workbook.bin", listing)
+        book.writestr(
+            "xl/_rels/workbook.bin.rels",
+            '<Relationships><Relationship Id="r1" Target="worksheets/sheet1.bin"/></Relationships>',
+        )
+        book.writestr("xl/worksheets/sheet1.bin", sheet + record(146) + record(130))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("formula", [b"", bytes(10), bytes(200)], ids=["none", "short", "long"])
+def test_errors_in_xlsb_are_those_of_xlsx(tmp_path, formula):
+    with pytest.raises(EvidemError, match=r"cell C3.*#REF!.*formula without a value"):
+        read_references(write(tmp_path, xlsb_with_an_error(0x17, formula)))
+    path = write(tmp_path, xlsb_with_an_error(0x2A, formula))
+    assert read_references(path)["table"].genotypes == {"FGA": ("20", "21")}
+    assert read_table(path).cell(0, "note") == "\u0903" * 70
 
 
 @pytest.mark.parametrize(

@@ -35,14 +35,30 @@ _XLS_CHANGES = (
     ),
 )
 
+# xlsb: the records BrtCellError and BrtFmlaError have a code after the cell's place and style.
+_XLSB_ERRORS, _XLSB_TEXT, _XLSB_CELL_BYTES = (3, 11), 6, 8
+_ERROR_NAMES = {
+    0x00: "#NULL!",
+    0x07: "#DIV/0!",
+    0x0F: "#VALUE!",
+    0x17: "#REF!",
+    0x1D: "#NAME?",
+    0x24: "#NUM!",
+    0x2A: "#N/A",
+}
+# A record's type and length, each in groups of seven bits with the lowest first.
+_XLSB_HEAD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
+
 
 def errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
-    """An xlsx or ods workbook with its errors as text, or None if it has none."""
+    """An xlsx, xlsb or ods workbook with its errors as text, or None if it has none."""
     changed = {}
     for part in archive.infolist():
         if "worksheets/" in part.filename.lower() or part.filename == "content.xml":
             text = before = archive.read(part)
-            if any(hint in text for hint in _HINTS):
+            if part.filename.lower().endswith(".bin"):
+                text = _xlsb_errors_as_text(text)
+            elif any(hint in text for hint in _HINTS):
                 for pattern, replacement in _XML_CHANGES:
                     text = pattern.sub(replacement, text)
             if text != before:
@@ -53,6 +69,23 @@ def errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
         for name in dict.fromkeys(archive.namelist()):
             copy.writestr(name, changed.get(name) or archive.read(name))
     return file.getvalue()
+
+
+def _xlsb_errors_as_text(sheet: bytes) -> bytes:
+    """The records of a sheet, with one of text in place of each error."""
+    changed, copied, end = bytearray(), 0, 0
+    while head := _XLSB_HEAD.match(sheet, end):
+        start, length = head.end(), head[2][0]
+        if length > 0x7F:
+            length = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(head[2]))
+        end = start + length
+        if head[1][0] in _XLSB_ERRORS and start + _XLSB_CELL_BYTES < end <= len(sheet):
+            name = _ERROR_NAMES.get(sheet[start + _XLSB_CELL_BYTES], "#ERROR!")
+            cell = sheet[start : start + _XLSB_CELL_BYTES]
+            cell += len(name).to_bytes(4, "little") + name.encode("utf-16-le")
+            changed += sheet[copied : head.start()] + bytes([_XLSB_TEXT, len(cell)]) + cell
+            copied = end
+    return bytes(changed) + sheet[copied:]
 
 
 def errors_as_booleans(data: bytes) -> bytes | None:

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 
@@ -85,3 +86,14 @@ def test_amounts_are_the_columns_of_the_frame_and_cannot_be_changed():
         peaks.amounts("area")[0] = 1
     with pytest.raises(EvidemError, match="height, area"):
         peaks.amounts("size")
+
+
+def test_peaks_made_from_a_frame_keep_its_other_columns():
+    rows = [("a", "vWA", 14, 40), ("a", "FGA", 20, 90), ("b", "vWA", 15, 70), ("b", "FGA", 21, 80)]
+    read = io.read_peaks(pd.DataFrame(rows, columns=["sample", "marker", "allele", "height"]))
+    own = dataclasses.replace(read, frame=read.frame.assign(note=list("wxyz")))
+    for peaks in (read, own):
+        part = pickle.loads(pickle.dumps(io.read_peaks(peaks, threshold={"FGA": 50}).select("b")))
+        assert part.frame.values.tolist() == [["b", "FGA", "21", 80, 80, *"z" * (peaks is own)]]
+        assert list(part.frame["marker"].cat.categories) == list(part.markers) == ["FGA"]
+        assert part.set_aside.values.tolist() == [["b", "marker not among the thresholds", 1]]

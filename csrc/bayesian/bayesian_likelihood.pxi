@@ -37,6 +37,9 @@ cdef extern from "bayesian_model.h" nogil:
 
     int MOST_LANES
     void prepare_tables(Model *model)
+    void prepare_draws(
+        const Model *model, const double *chances, const int32_t *typed, Real *weights, Real *rising
+    )
     int result_groups(const Model *model, int wanted)
     Py_ssize_t scratch_vectors(const Model *model, int wanted)
 
@@ -72,8 +75,10 @@ cdef class Likelihood:
         int first_table,
         const int32_t[::1] first_component,  # IN
         const int32_t[:, :, ::1] fixed,  # IN
-        const Real[:, ::1] weights,  # IN
-        const Real[:, ::1] rising,  # IN
+        const double[::1] chances,  # IN, of the components
+        const int32_t[::1] typed,  # IN, the copies at each position among the typed people
+        Real[:, ::1] weights,  # OUT, and kept
+        Real[:, ::1] rising,  # likewise
     ):
         cdef Model *model = &self.model
         cdef Py_ssize_t i
@@ -108,6 +113,7 @@ cdef class Likelihood:
             model.most_positions = max(model.most_positions, loci[i, 2])
             model.genotypes += loci[i, 1] * (loci[i, 1] + 1) // 2
         prepare_tables(model)
+        prepare_draws(model, &chances[0], &typed[0], &weights[0, 0], &rising[0, 0])
 
     def scratch_size(self, int wanted):
         return MOST_LANES * scratch_vectors(&self.model, wanted)

@@ -120,6 +120,35 @@ static void prepare_tables(Model *model)
     }
 }
 
+/* Fills model->weights and model->rising. After n alleles, the next is drawn with the probability
+ * (alpha + theta * its own copies) / (1 + (n - 1) theta). */
+static void prepare_draws(const Model *model, const double *chances, const int32_t *typed,
+                          Real *weights, Real *rising)
+{
+    const double theta = model->theta;
+    for (int p = 0; p < model->positions; p++, rising += RISING) {
+        rising[0] = 1;
+        for (int n = 1; n < RISING; n++)
+            rising[n] = (Real)(rising[n - 1] *
+                               ((1 - theta) * model->frequency[p] + theta * (typed[p] + n - 1)));
+    }
+    for (int l = 0; l < model->loci; l++) {
+        int earlier = 0;
+        for (int a = 0; a < model->locus[l].alleles; a++)
+            earlier += typed[model->locus[l].first_position + a];
+        for (int c = model->first_component[l]; c < model->first_component[l + 1]; c++) {
+            const int32_t *fixed = model->fixed + c * model->people * 2;
+            double weight = chances[c];
+            int n = earlier;
+            for (int i = 0; i < 2 * model->people; i++)
+                if (fixed[i] < 0) /* who draws both alleles has them in either order */
+                    weight *= (i % 2 ? 1 : 2) / (1 + (n++ - 1) * theta);
+            weights[2 * c] = (Real)log(weight);
+            weights[2 * c + 1] = (Real)(2 / ((1 + (n - 1) * theta) * (1 + n * theta)));
+        }
+    }
+}
+
 /* A locus's results are `groups` rows, each a stretch of a row of the whole stain's. */
 static int result_groups(const Model *model, int wanted)
 {

@@ -6,6 +6,7 @@ for person i, over the points j and the tables t. The points lie side by side in
 """
 
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy
 
 cdef extern from * nogil:
     """
@@ -57,3 +58,17 @@ def by_point(
             level, entries.shape[0], entries.shape[1], log_tables.shape[0], log_tables.shape[1],
             log_tables.shape[2], first, last, &entries[0, 0], &log_tables[0, 0, 0, 0], &logs[0, 0],
         )
+
+
+def gather(
+    const double[:, :, :, ::1] log_tables,  # IN
+    const Py_ssize_t[::1] entries,  # IN
+    Py_ssize_t start,
+    double[:, :, :, ::1] logs,  # OUT, tables × entries × blocks × 8, from the block `start` on
+):
+    cdef Py_ssize_t block, t, e
+    with nogil:
+        for t in range(log_tables.shape[1]):
+            for e in range(entries.shape[0]):
+                for block in range(log_tables.shape[0]):
+                    memcpy(&logs[t, e, start + block, 0], &log_tables[block, t, entries[e], 0], 64)

@@ -20,6 +20,8 @@ class Likelihood:
         first_table: int,
         first_component: NDArray[np.int32],
         fixed: NDArray[np.int32],
+        chances: NDArray[np.float64],
+        typed: NDArray[np.int32],
         weights: _Reals,
         rising: _Reals,
     ) -> None: ...

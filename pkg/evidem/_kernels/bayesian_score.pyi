@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from evidem._types import Floats
+from evidem._types import Floats, Ints
 
 def score(
     level: int,
@@ -16,3 +16,4 @@ def score(
 def by_point(
     level: int, entries: NDArray[np.int32], log_tables: Floats, first: int, last: int, logs: Floats
 ) -> None: ...
+def gather(log_tables: Floats, entries: Ints, start: int, logs: Floats) -> None: ...

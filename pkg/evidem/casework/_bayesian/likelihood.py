@@ -1,7 +1,7 @@
 """The likelihood of one proposition, at many points of the parameters at once."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -44,34 +44,17 @@ class Likelihood:
         first_table: int,
         linked: Sequence[LinkedPair] = (),
     ) -> None:
-        positions, theta = layout.positions, layout.positions.theta
         self.layout, self._components, self._linked = layout, components, linked
         every = [one for own in components for one in own]
         padded = [a for one in every for alleles in one.fixed for a in (*alleles, -1, -1)[:2]]
-        fixed = np.array(padded, np.int32).reshape(len(every), -1, 2)
-        drawn = fixed < 0
-        draws, counts = drawn.sum(axis=(1, 2)), [len(own) for own in components]
-        self._firsts = np.cumsum([0, *counts], dtype=np.int32)
-        self._work = positions.rows[:, 1] * np.add.reduceat(3 ** (draws // 2), self._firsts[:-1])
-
-        # The n-th allele is drawn with the probability (α + θ · its own copies) / totals[n].
-        alpha, steps = (1 - theta) * positions.frequencies, theta * np.arange(2 * MOST_PEOPLE + 2)
-        typed = [
-            locus.first_position + allele
-            for locus, own in zip(positions.loci, components, strict=True)
-            for allele in own[0].drawn
-        ]
-        alpha += theta * np.bincount(typed, minlength=len(alpha))
-        totals = np.array([[1 + (len(one.drawn) - 1) * theta] for one in every]) + steps
-        rising = np.ones((len(alpha), 2 * MOST_PEOPLE + 1))
-        np.cumprod(alpha[:, None] + steps[:-2], axis=1, out=rising[:, 1:])
-        ahead = np.arange(len(steps)) - draws[:, None]
-        weights = np.array([one.weight for one in every]) * 2.0 ** drawn[..., 0].sum(axis=1)
-        weights /= totals.prod(axis=1, where=ahead < 0)
-        outsider = 2 / totals.prod(axis=1, where=ahead // 2 == 0)
-
-        self._proposition = first_table, self._firsts, fixed
-        self._weights = np.stack([np.log(weights), outsider], axis=1), rising
+        self._fixed = np.array(padded, np.int32).reshape(len(every), -1, 2)
+        self._firsts = np.array([0, *accumulate(map(len, components))], np.int32)
+        typed = [0] * len(layout.positions.cells)
+        for locus, own in zip(layout.positions.loci, components, strict=True):
+            for allele in own[0].drawn:
+                typed[locus.first_position + allele] += 1
+        self._first_table, self._typed = first_table, np.array(typed, np.int32)
+        self._chances = np.array([one.weight for one in every], float)
         self._kernels: dict[bool, bayesian_likelihood.Likelihood] = {}
 
     @classmethod
@@ -171,7 +154,15 @@ class Likelihood:
 
         blocks, pieces = count // block, 1
         if workers.count > 1:
-            worth = int((self._work * nodes).sum()) * blocks * BLOCK // WORK_OF_A_THREAD
+            states = np.add.reduceat(
+                3 ** ((self._fixed < 0).sum(axis=(1, 2)) // 2), self._firsts[:-1]
+            )
+            worth = (
+                int((positions.rows[:, 1] * states * nodes).sum())
+                * blocks
+                * BLOCK
+                // WORK_OF_A_THREAD
+            )
             pieces = min(blocks, max(worth, 1), 4 * workers.count)
         workers.map(run, pairwise(block * (blocks * n // pieces) for n in range(pieces + 1)))
         return Evaluation(logliks, results)
@@ -179,14 +170,20 @@ class Likelihood:
     def _kernel(self, rough: bool) -> bayesian_likelihood.Likelihood:
         if rough not in self._kernels:
             layout, module = self.layout, bayesian_rough if rough else bayesian_likelihood
+            real = (layout.singles if rough else layout.doubles)[0].dtype
             self._kernels[rough] = module.Likelihood(
                 simd_level(),
                 layout.constants,
                 layout.positions.rows,
                 layout.positions.kits,
                 *(layout.singles if rough else layout.doubles),
-                *self._proposition,
-                *(array.astype(np.float32) if rough else array for array in self._weights),
+                self._first_table,
+                self._firsts,
+                self._fixed,
+                self._chances,
+                self._typed,
+                np.empty((len(self._fixed), 2), real),
+                np.empty((len(self._typed), 2 * MOST_PEOPLE + 1), real),
             )
         return self._kernels[rough]
 

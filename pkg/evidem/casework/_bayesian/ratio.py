@@ -140,7 +140,8 @@ def _from_tables(
     base, logliks = tables.posterior, tables.logliks
     loci, entries, log_prior = _look_up(layout, base.proposition, people[0])
     # [table, locus, point]: the likelihood ratios against the posterior without the person
-    ratios = tables.logs(entries) - log_prior[:, None]
+    ratios = tables.logs(entries)
+    ratios -= log_prior[:, None]
     unknown, sums = hd.unrelated, ratios.sum(axis=1)
 
     if layout.positions.theta:

@@ -60,9 +60,12 @@ class Tables(NamedTuple):
 
     def logs(self, entries: Sequence[int] | Ints) -> Floats:
         """[table, entry, point]"""
-        logs = np.concatenate([part.take(entries, axis=2) for part in self.parts])
-        by_point = logs.transpose(1, 2, 0, 3).reshape(*logs.shape[1:3], len(logs) * BLOCK)
-        return by_point[..., : self.logliks.shape[1]]
+        logs = np.empty((self.parts[0].shape[1], len(entries), sum(map(len, self.parts)), BLOCK))
+        start, chosen = 0, np.asarray(entries, np.intp)
+        for part in self.parts:
+            bayesian_score.gather(part, chosen, start, logs)
+            start += len(part)
+        return logs.reshape(*logs.shape[:2], start * BLOCK)[..., : self.logliks.shape[1]]
 
 
 def tables_of(

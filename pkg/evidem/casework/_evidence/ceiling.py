@@ -52,6 +52,8 @@ def _matches(hd: Solution, marker: str, person: Profile) -> list[float]:
         return tuple([names.index(one) if one in named else len(names) - 1 for one in alleles])
 
     alleles, first = genotype(person, marker, code), len(hd.proposition.known)
+    if not hd.settings.theta and not hd.proposition.relatives:
+        return [draw_probability(alleles, (), frequencies, 0), 0.0, 0.0]
     matches = [0.0] * 3
     for weight, fixed, drawn, state in ibd_components(hd.proposition, marker, code):
         others = (-1,) * (2 * len(fixed) - 2 - sum(map(len, fixed)) + len(fixed[first]))

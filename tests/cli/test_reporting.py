@@ -123,6 +123,16 @@ def test_a_sheet_of_an_input_is_not_overwritten(cli, tmp_path):
     assert "is also an input" in outcome.err
 
 
+def test_a_ratio_needs_no_pandas(world):
+    words = ["casework", "lr", world.folder / "a.csv", *LR, *world.config]
+    code = (
+        "import sys\nfrom evidem.cli import main\ntry: main(sys.argv[1:])\n"
+        "finally: print('pandas' in sys.modules)"
+    )
+    command = [sys.executable, "-c", code, *map(str, words)]
+    assert subprocess.run(command, check=True, capture_output=True).stdout.split()[-1] == b"False"
+
+
 def test_a_ratio_and_its_report_load_no_heavy_library(world, tmp_path):
     words = ["casework", "lr", world.folder / "a.csv", *LR, *world.config]
     code = (

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from evidem._pandas import pd
 from evidem._wording.casework.stain import by_kind, labelled
 from evidem._wording.names import printable
 

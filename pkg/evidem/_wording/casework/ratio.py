@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from evidem._pandas import pd
 from evidem._wording.casework.stain import probability
 from evidem._wording.names import printable
 from evidem._wording.ratios import Convention

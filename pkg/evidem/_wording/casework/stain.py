@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from evidem._pandas import pd
 from evidem._wording.alleles import shown_genotype
 from evidem._wording.names import joined, printable, shortened
 
@@ -58,16 +58,16 @@ def by_kind(found: Iterable[tuple[str, Iterable[str]]]) -> list[tuple[str, str]]
     return [(f"{code}:", f"in {joined(tuple(names))}.") for code, names in samples.items()]
 
 
-def estimates(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def estimates(fits: Mapping[str, Fit]) -> dict[str, list[str]]:
     """A column of estimates, each with its uncertainty, for each fit."""
     most = max(fit.contributors for fit in fits.values())
     columns: dict[str, dict[str, str]] = {}
     for title, fit in fits.items():
         names = fit.proposition.names
         cells = columns[title] = {f"Proportion {k + 1}": "" for k in range(most)}
-        for k, (key, value, error) in enumerate(fit.to_frame().itertuples(index=False)):
+        for k, (key, value, error) in enumerate(fit.estimates()):
             cell = f"{value:.0f}" if value >= 1000 else f"{round(value, 5):.3g}"
-            if not pd.isna(error):
+            if error is not None and not math.isnan(error):
                 cell += f" ± {error:.0f}" if error >= 10 else f" ± {error:.2g}"
             if k < len(names):
                 cells[f"Proportion {k + 1}"] = f"{cell} ({shortened(names[k], 40)})"
@@ -77,7 +77,7 @@ def estimates(fits: Mapping[str, Fit]) -> pd.DataFrame:
         cells["Log marginal likelihood" if integrated else "Log-likelihood"] = f"{fit.loglik:.3f}"
     labels = list(dict.fromkeys(label for cells in columns.values() for label in cells))
     filled = {title: [cells.get(label, "") for label in labels] for title, cells in columns.items()}
-    return pd.DataFrame({"Estimate": labels, **filled})
+    return {"Estimate": labels, **filled}
 
 
 def check(result: Mapping[str, Any]) -> str:

@@ -138,7 +138,7 @@ class Fit(Summarised):
 
     def check(self) -> ModelCheck:
         """Whether the peaks look like draws from the fitted model."""
-        return check_peaks(self.peaks())
+        return check_peaks(self._solution.peak_columns())
 
     def genotypes(self) -> list[dict[str, GenotypeTable]]:
         """For each contributor who is not known, the probabilities of its genotypes by marker."""
@@ -169,18 +169,19 @@ class Fit(Summarised):
             found |= {"standard_errors": self.standard_errors(), "check": self.check().to_dict()}
         return found
 
-    def to_frame(self) -> pd.DataFrame:
-        """The estimates with their standard errors."""
+    def estimates(self) -> list[tuple[str, float, float | None]]:
+        """The rows of `to_frame`: each parameter's name, estimate and standard error."""
         errors = self.standard_errors()
         rows = [
             (f"proportion_{k + 1}", self.proportions[k], errors["proportions"][k])
             for k in range(self.contributors)
         ]
-        rows += [
-            (name, getattr(self, name), errors[name])
-            for name in estimated(self.stain, self.settings)
-        ]
-        names, values, deviations = map(list, zip(*rows, strict=True))
+        names = estimated(self.stain, self.settings)
+        return rows + [(name, getattr(self, name), errors[name]) for name in names]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates with their standard errors."""
+        names, values, deviations = map(list, zip(*self.estimates(), strict=True))
         uncertain = pd.array(deviations, dtype="Float64")
         return pd.DataFrame({"parameter": names, "estimate": values, "standard_error": uncertain})
 

@@ -124,7 +124,8 @@ def fitted(fits: Mapping[str, casework.Fit]) -> tuple[list[Section], list[Check]
         sections += peak_sections(title, peaks, people, colours, key=number == 1)
         checks.append(Check(f"Peak heights {name}", words.check(check.to_dict()), check.passed))
         checks.append(convergence(name, fit.converged))
-    table = words.estimates({name[0].upper() + name[1:]: fit for name, fit in fits.items()})
+    titled = {name[0].upper() + name[1:]: fit for name, fit in fits.items()}
+    table = pd.DataFrame(words.estimates(titled))
     bayesian = fit.method == "bayesian"
     title = "Posterior means and deviations" if bayesian else "Estimates, with standard errors"
     caption = "If the model holds, the peaks lie near the diagonal."

@@ -1,6 +1,7 @@
 """Checks of the values that arguments take."""
 
 from collections.abc import Collection, Iterable, Mapping
+from itertools import repeat
 from numbers import Integral, Real
 from typing import TypeVar
 
@@ -34,6 +35,8 @@ def instance(name: str, value: object, kind: type[T]) -> T:
 
 
 def instances(name: str, values: object, kind: type[T]) -> tuple[T, ...]:
+    if isinstance(values, tuple | list) and all(map(isinstance, values, repeat(kind))):
+        return tuple(values)
     keys_cannot_serve = isinstance(values, Mapping) and not issubclass(str, kind)
     if not isinstance(values, Iterable) or isinstance(values, str) or keys_cannot_serve:
         raise EvidemError(f"{name} is {values!r:.60}. Give a list of {kind.__name__} objects.")

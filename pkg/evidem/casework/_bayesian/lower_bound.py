@@ -29,14 +29,18 @@ def lower_bound(layout: Layout, ratio: Ratio, workers: Workers) -> float:
 
 def sampling_error(layout: Layout, ratio: Ratio, workers: Workers) -> float:
     """The standard deviation of log10 LR over the tables that could have been counted."""
-    positions = layout.positions
     slopes = _slopes(layout, ratio.hp, workers) - _slopes(layout, ratio.hd, workers)
-    sampled = positions.sampled
-    # An allele that was never counted has a frequency by rule, taken to be as sure as one count.
-    counts = np.maximum(np.repeat(sampled, positions.rows[:, 2]) * positions.frequencies, 1)
-    sums = np.add.reduceat(slopes, positions.rows[:, 0])
-    variance = (slopes**2 * _trigamma(counts)).sum() - (sums**2 * _trigamma(sampled)).sum()
+    of_alleles, of_loci = ratio.hd.memo.get("variances", lambda: _variances(layout))
+    sums = np.add.reduceat(slopes, layout.positions.rows[:, 0])
+    variance = (slopes**2 * of_alleles).sum() - (sums**2 * of_loci).sum()
     return math.sqrt(max(variance, 0)) / LN_10
+
+
+def _variances(layout: Layout) -> tuple[Floats, Floats]:
+    """The frequency of an allele that was never counted is taken to be as sure as one count."""
+    positions = layout.positions
+    counts = np.repeat(positions.sampled, positions.rows[:, 2]) * positions.frequencies
+    return _trigamma(np.maximum(counts, 1)), _trigamma(positions.sampled)
 
 
 def _slopes(layout: Layout, posterior: Posterior, workers: Workers) -> Floats:

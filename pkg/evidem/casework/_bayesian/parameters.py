@@ -49,9 +49,10 @@ class Parameters(NamedTuple):
 
     def reordered(self, order: Ints) -> "Parameters":
         """With contributor `order[k, point]` in the place k."""
+        points = np.arange(self.proportions.shape[1])
         return self._replace(
-            proportions=np.take_along_axis(self.proportions, order, axis=0),
-            log_degradations=np.take_along_axis(self.log_degradations, order[None], axis=1),
+            proportions=self.proportions[order, points],
+            log_degradations=self.log_degradations[:, order, points],
         )
 
 

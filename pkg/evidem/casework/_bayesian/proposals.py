@@ -105,9 +105,9 @@ def effective_size(weights: Floats) -> float:
 
 def systematic(weights: Floats, count: int) -> tuple[Ints, Ints]:
     """Systematic resampling at the strata's middles: the points, and how often each came."""
-    sums = np.cumsum(weights)
-    times = np.bincount(np.searchsorted(sums, (np.arange(count) + 0.5) * (sums[-1] / count)))
-    points = np.flatnonzero(times)
+    sums = weights.cumsum()
+    times = np.bincount(sums.searchsorted(np.arange(0.5, count) * (sums[-1] / count)))
+    (points,) = times.nonzero()
     return points, times[points]
 
 

@@ -28,7 +28,7 @@ from evidem.casework._bayesian.posterior import (
     weighed,
 )
 from evidem.casework._bayesian.precision import LN_10, is_precise, standard_error, stated_error
-from evidem.casework._bayesian.proposals import effective_size, log_sum, normalised, systematic
+from evidem.casework._bayesian.proposals import effective_size, normalised, systematic
 from evidem.casework._bayesian.quadrature import UNSEEN_SHARE
 from evidem.casework._bayesian.tables import quadrature_change, tables_of
 from evidem.casework._model.ibd import draw_probability, genotype
@@ -156,8 +156,8 @@ def _from_tables(
         below, weights = replace(ground, proposition=hd), base.weights
 
     joint = base.log_weights + sums[:unknown] - math.log(unknown)
-    log_marginal = base.log_marginal + float(log_sum(joint.ravel()))
-    shares = normalised(joint)
+    shares, best = normalised(joint), divmod(int(joint.argmax()), joint.shape[1])
+    log_marginal = base.log_marginal + float(joint[best]) - math.log(shares[best])
     by_point = shares.sum(axis=0)
     means = mean_logliks(logliks, by_point)
     means[loci] += np.einsum("kln,kn->l", ratios[:unknown], shares)
@@ -176,8 +176,7 @@ def _from_tables(
     )
     change = (1 + UNSEEN_SHARE) * quadrature_change(layout, tables, entries, workers)
     error = math.hypot(standard_error(by_point - weights, largest), change)
-    slot, point = np.unravel_index(shares.argmax(), shares.shape)
-    if ratios[slot, :, point].min(initial=0) < LOWEST_LOG:
+    if ratios[best[0], :, best[1]].min(initial=0) < LOWEST_LOG:
         error = math.inf
     return Ratio(above, below, error, effective_size(by_point))
 
@@ -186,18 +185,19 @@ def _look_up(
     layout: Layout, proposition: Proposition, person: Profile
 ) -> tuple[list[int], list[int], Floats]:
     """The loci where a person is typed, the entries of the tables, and the genotypes' log prior."""
-    loci, entries, prior, theta = [], [], [], layout.positions.theta
-    typed = proposition._profiles if theta else ()
-    for number, locus in enumerate(layout.positions.loci):
+    positions, loci, entries, prior = layout.positions, [], [], []
+    for number, locus in enumerate(positions.loci):
         if alleles := genotype(person, locus.marker, locus.positions_of):
-            drawn: tuple[int, ...] = ()
-            for one in typed:
-                drawn += genotype(one, locus.marker, locus.positions_of)
-            low, high = sorted(alleles)
+            low, high = alleles if alleles[0] < alleles[1] else alleles[::-1]
             loci.append(number)
             entries.append(locus.first_genotype + high * (high + 1) // 2 + low)
-            prior.append(draw_probability(alleles, drawn, locus.frequencies, theta))
-    return loci, entries, np.log(prior)
+            if positions.theta:
+                drawn: tuple[int, ...] = ()
+                for one in proposition._profiles:
+                    drawn += genotype(one, locus.marker, locus.positions_of)
+                prior.append(draw_probability(alleles, drawn, locus.frequencies, positions.theta))
+    logs = np.log(prior) if positions.theta else positions.log_genotype_frequencies[entries]
+    return loci, entries, logs
 
 
 def _named_one(

@@ -64,11 +64,10 @@ class Agreement:
 
     def _logs(self, genotypes: Mapping[str, Sequence[str]]) -> Floats:
         """The logarithm of the product at each probability of drop-out."""
-        shares = [
-            (weights.get(allele, 0), self._means[marker])
-            for marker, weights in self._weights.items()
-            for allele in genotypes.get(marker, ())
-        ]
+        shares: list[float] = []
+        for marker, weights in self._weights.items():
+            for allele in genotypes.get(marker, ()):
+                shares += weights.get(allele, 0.0), self._means[marker]
         logs = np.log(_DROP_OUT + (1 - _DROP_OUT) * np.array(shares).reshape(-1, 2, 1)).sum(axis=0)
         return np.asarray(logs[0] - logs[1])
 

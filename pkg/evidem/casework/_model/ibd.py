@@ -90,7 +90,7 @@ def draw_probability(
     theta: float,
 ) -> float:
     """The probability of the next one or two alleles, in either order (Balding and Nichols)."""
-    probability = float(len(set(alleles)) or 1)
+    probability = 2.0 if len(alleles) == 2 and alleles[0] != alleles[1] else 1.0
     for allele in alleles:
         share = theta * drawn.count(allele) + (1 - theta) * frequencies[allele]
         probability *= share / (1 + (len(drawn) - 1) * theta)
@@ -104,6 +104,8 @@ def genotype_notes(proposition: Proposition, markers: Iterable[str], sample: str
     for profile in proposition._profiles:
         genotypes = profile.genotypes
         counts = {marker: min(len(genotypes.get(marker, ())), 3) for marker in markers}
+        if set(counts.values()) == {2}:
+            continue
         if not {1, 2} & set(counts.values()):
             raise EvidemError(
                 f"Profile {profile.name!r} has no genotype at any marker of sample "

@@ -8,6 +8,7 @@ the reads and the frequencies of the alleles that it cannot tell apart are added
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain, starmap
 from typing import NamedTuple
 
 from evidem._errors import EvidemError
@@ -56,6 +57,10 @@ class Renamed(NamedTuple):
 
 def in_one_notation(stain: Stain, settings: Settings, people: Sequence[Profile]) -> Renamed:
     table, names, coarser = settings.frequencies, {}, []
+    peaks = (one or () for replicates in stain.loci.values() for one in replicates)
+    genotypes = (one.genotypes.values() for one in people)
+    if all(starmap(_are_lengths, chain(table.by_marker.values(), peaks, *genotypes))):
+        return Renamed(stain, settings, {})
     for marker in stain.loci:
         if (known := table.by_marker.get(marker)) is None:
             continue

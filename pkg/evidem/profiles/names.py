@@ -47,6 +47,7 @@ _SPELLINGS = {
 _SEX = re.compile(r"AMEL.*|Yindel|SRY|SEX|GENDER|D[XY][SFZ]\d.*|Y[-_]?GATA.*|Y[-_]?M\d+|HPRTB")
 # Internal controls of the reaction, which kits report like markers.
 _SENSOR = re.compile(r"QS[12]?|IQC[-_]?[SL]|QI[-_]?[SL]")
+_SNP = re.compile(r"rs\d+.*", re.IGNORECASE)
 _ALLELE = re.compile(r"0*(\d{1,3})(?:[.,](\d+))?([eE]\+0+[0-2])?", re.ASCII)
 
 
@@ -73,6 +74,11 @@ def marker_key(name: str) -> str:
 def is_known_marker(name: str) -> bool:
     key = marker_key(name)
     return key in _NAMED or bool(re.fullmatch(r"D[\dXY]{1,2}S\d+", key))
+
+
+def is_snp(name: str) -> bool:
+    """Whether a marker is named by an rs number, with or without a suffix."""
+    return bool(_SNP.fullmatch(name))
 
 
 def is_sensor(name: str) -> bool:

@@ -146,6 +146,7 @@ def test_every_field_of_the_settings_has_a_digest(world):
         (lambda lines: [*lines, lines[1]], "line 5: this result is damaged or repeated"),
         (lambda lines: [lines[0], lines[1][:50], *lines[2:]], "line 2"),
         (lambda lines: [lines[0].replace('"version": 1', '"version": 2')], "version 2"),
+        (lambda lines: [lines[0], lines[1].replace('"job": 1', '"job": true')], "line 2"),
     ],
 )
 def test_a_damaged_file_is_refused(finished, damage, message):

@@ -149,9 +149,9 @@ def test_sequences_stutter_by_their_stretches():
 
 def test_reads_may_have_been_filtered_by_their_share_and_snps_have_no_stutter():
     def snps(minor):
-        table = Frequencies({marker: {"1": 0.5, "2": 0.5} for marker in ("rs1", "rs2")})
-        peaks = {"rs1": {2: 10000}, "rs2": {1: 1000 - minor, 2: minor}}
-        return loci(peaks, None, kit=None, frequencies=table, threshold=5)["RS1"]["1"]
+        table = Frequencies({marker: {"1": 0.5, "2": 0.5} for marker in ("rs1a", "rs2")})
+        peaks = {"rs1a": {2: 10000}, "rs2": {1: 1000 - minor, 2: minor}}
+        return loci(peaks, None, kit=None, frequencies=table, threshold=5)["RS1A"]["1"]
 
     assert (snps(400)["thresholds"], snps(10)["thresholds"]) == (249.5, 99.5)
     assert snps(400)["stutter"] == 0

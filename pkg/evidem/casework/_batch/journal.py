@@ -165,21 +165,19 @@ def read_journal(path: PathLike, format: Format) -> tuple[Row, dict[int, Row], i
 def _read(file: BinaryIO, path: PathLike, format: Format) -> tuple[Row, dict[int, Row], int]:
     run, newest, unit, is_whole = format
     header = _parse(file.readline(_LONGEST_LINE))
-    if header.get("format") != f"evidem-{run}" or not isinstance(header.get("version"), int):
+    if header.get("format") != f"evidem-{run}" or type(header.get("version")) is not int:
         raise EvidemError(f"{path} is not the results file of a {run}. Check the name.")
     if header["version"] > newest:
         raise EvidemError(f"{path} has version {header['version']}. Update evidem to read it.")
     count = header.get(f"{unit}s")
-    if not (isinstance(count, int) and isinstance(header.get("digests"), dict)):
+    if not (type(count) is int and isinstance(header.get("digests"), dict)):
         raise EvidemError(f"{path}, line 1: the header is damaged. Start the {run} afresh.")
     rows: dict[int, Row] = {}
     length = file.tell()
     while (line := file.readline(_LONGEST_LINE)).endswith(b"\n"):
         row = _parse(line)
         number = row.get(unit)
-        if not (isinstance(number, int) and 1 <= number <= count and is_whole(row)) or (
-            number in rows
-        ):
+        if not (type(number) is int and 1 <= number <= count and is_whole(row)) or (number in rows):
             raise EvidemError(
                 f"{path}, line {len(rows) + 2}: this result is damaged or repeated. "
                 f"Delete the line, and --resume does its {unit} again."

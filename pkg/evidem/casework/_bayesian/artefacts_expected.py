@@ -14,11 +14,11 @@ from evidem.casework._bayesian.artefacts_sources import (
     stutter_sources,
 )
 from evidem.casework._model.laboratory_peaks import MarkerModel, PeakModel
-from evidem.casework._model.loci import is_snp, kit_of
+from evidem.casework._model.loci import kit_of
 from evidem.casework._model.settings import Settings
 from evidem.casework._model.stain import Stain
 from evidem.profiles.alleles import notation
-from evidem.profiles.names import is_known_marker
+from evidem.profiles.names import is_known_marker, is_snp
 
 # A saturated parent gives this much more stutter and pull-up than its height says, give or take.
 SATURATED_STUTTER, SATURATED_PULL_UP, SATURATED_VARIATION = 1.3, 2.0, 0.4

@@ -1,21 +1,18 @@
 """Which loci of a stain can be weighed, with their allele frequencies and their kit."""
 
-import re
-
 from evidem._errors import EvidemError
 from evidem._notes import listed
 from evidem.casework._model.settings import Settings
 from evidem.casework._model.stain import Stain
 from evidem.profiles import Kit
 from evidem.profiles.alleles import notation
-from evidem.profiles.names import is_known_marker
+from evidem.profiles.names import is_known_marker, is_snp
 from evidem.profiles.rare_alleles import minimum_frequency
 
 MAX_ALLELES = 40
 _MOST_NAMED = 30
 # More than any kit for capillary electrophoresis has.
 _LARGE_PANEL = 40
-_SNP = re.compile(r"RS\d+")
 
 
 def kit_of(stain: Stain, settings: Settings, replicate: int = 0) -> Kit | None:
@@ -26,10 +23,6 @@ def kit_of(stain: Stain, settings: Settings, replicate: int = 0) -> Kit | None:
 def degrades(stain: Stain, settings: Settings) -> bool:
     """Whether degradation is modelled."""
     return settings.degradation and kit_of(stain, settings) is not None
-
-
-def is_snp(marker: str) -> bool:
-    return bool(_SNP.fullmatch(marker))
 
 
 def stutters(settings: Settings, marker: str) -> bool:

@@ -21,7 +21,7 @@ from evidem.io._dna.sequenced import is_sequenced
 from evidem.io._tables.cells import Codes, Table, header_key
 from evidem.profiles import Profile, is_autosomal, marker_key
 from evidem.profiles.alleles import notation, parse_name
-from evidem.profiles.names import is_known_marker
+from evidem.profiles.names import is_known_marker, is_snp
 
 MOST_ALLELES = 12
 UNCALLED = "locus with a call that is no allele"
@@ -31,7 +31,6 @@ _NUMBERED = re.compile(
 )
 # OSIRIS adds the number of its dye channel to each marker.
 _CHANNEL = re.compile(r"(.+)[-_ ]\d{1,2}")
-_SNP = re.compile(r"rs\d+.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -200,7 +199,7 @@ def _marker_columns(table: Table, name: int | None) -> dict[str, list[int]]:
             label = numbered[1]
         elif channel and (has_channels or is_known_marker(channel[1])):
             label = channel[1]
-        if is_known_marker(label) or _SNP.fullmatch(label) or _holds_pairs(table, columns):
+        if is_known_marker(label) or is_snp(label) or _holds_pairs(table, columns):
             groups.setdefault(marker_key(label), []).extend(columns)
     limits.check(len(groups), limits.LOCI, "loci", table.name)
     return groups
@@ -270,7 +269,7 @@ def _alleles(
         return calls[codes]
     codes, texts = table.codes(columns[0])
     limits.check(len(texts), limits.DISTINCT_CALLS * 10, "different genotypes", table.name)
-    snp = all(_SNP.fullmatch(marker) or not is_autosomal(marker) for marker in markers)
+    snp = all(is_snp(marker) or not is_autosomal(marker) for marker in markers)
     parts = [_split(text, snp=snp) for text in texts]
     if table.keys[columns[0]] == "allele" and max(map(len, parts), default=1) == 1:
         parts = [[text] for text in texts]

@@ -168,28 +168,36 @@ class TwoAndThreePeopleLong:
 
 
 class FourAndFivePeopleLong:
-    """A few evenly spaced mixtures, from the left-out plates where there are any."""
+    """Evenly spaced mixtures, from the left-out plates where there are any.
+
+    With stutter, the maximised ratios of a five-person stain take ten minutes, and are not run.
+    """
 
     params = [["globalfiler", "identifiler", "fusion6c"], [4, 5], ["bayesian", "maximised"]]
     param_names = ["kit", "contributors", "method"]
     timeout = 7200
-    stains = {4: 4, 5: 2}
+    stains = {4: 12, 5: 8}
 
     def rows(self, kit, count):
         data = load(kit)
         rows = data.mixtures(count)
         rows = [row for row in rows if is_left_out(data, row)] or rows
-        step = len(rows) / self.stains[count]
-        return [rows[int((n + 0.5) * step)] for n in range(self.stains[count])]
+        stains = min(self.stains[count], len(rows))
+        return [rows[int((n + 0.5) * len(rows) / stains)] for n in range(stains)]
+
+    def ways(self, kit, count):
+        return self.params[2][: 2 if count == 4 or kit == "fusion6c" else 1]
 
     def setup_cache(self):
         data_folder()
         return {
-            (kit, count): study(kit, self.rows(kit, count), self.params[2])[0]
+            (kit, count): study(kit, self.rows(kit, count), self.ways(kit, count))[0]
             for kit, count in itertools.product(*self.params[:2])
         }
 
     def track_measure(self, results, kit, count, way, measure):
+        if way not in self.ways(kit, count):
+            return float("nan")
         return measured(results[kit, count].query("way == @way"), measure)
 
     track_measure.params = [*params, list(MEASURES)]

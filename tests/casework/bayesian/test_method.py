@@ -11,7 +11,15 @@ import numpy as np
 import pytest
 
 from evidem import EvidemError, casework, io
-from evidem.casework._bayesian import likelihood, memo, pilot, posterior, precision, solution
+from evidem.casework._bayesian import (
+    likelihood,
+    memo,
+    parameters,
+    pilot,
+    posterior,
+    precision,
+    solution,
+)
 from evidem.profiles import Frequencies, Profile
 
 FREQUENCIES = casework.simulate_frequencies("SGM Plus")
@@ -131,6 +139,20 @@ def test_replicates_from_too_many_kits_are_refused():
     stain = replace(casework.simulate_stain(PEOPLE[:1], SETTINGS, replicates=5), kits=kits)
     with pytest.raises(EvidemError, match="from 5 kits"):
         fit(stain, SETTINGS, 1)
+
+
+@pytest.mark.parametrize(("factor", "of_thresholds"), [(1e-15, 1e-15), (1e9, 1), (1e30, 1e10)])
+def test_heights_in_no_unit_are_refused(factor, of_thresholds):
+    loci = {m: [{a: factor * h for a, h in one.items()}] for m, (one,) in STAIN.loci.items()}
+    stain = replace(STAIN, loci=loci, thresholds=dict.fromkeys(loci, 50 * of_thresholds))
+    with pytest.raises(EvidemError, match="neither RFU nor reads"):
+        fit(stain, SETTINGS, 2)
+
+
+def test_priors_out_of_range_are_refused(monkeypatch):
+    monkeypatch.setattr(parameters, "LARGEST_LOG", 1.0)
+    with pytest.raises(EvidemError, match="out of any range"):
+        fit(STAIN, SETTINGS, 2)
 
 
 def test_contributors_may_degrade_differently():

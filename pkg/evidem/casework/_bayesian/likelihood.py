@@ -154,36 +154,34 @@ class Likelihood:
 
         blocks, pieces = count // block, 1
         if workers.count > 1:
-            states = np.add.reduceat(
-                3 ** ((self._fixed < 0).sum(axis=(1, 2)) // 2), self._firsts[:-1]
-            )
-            worth = (
-                int((positions.rows[:, 1] * states * nodes).sum())
-                * blocks
-                * BLOCK
-                // WORK_OF_A_THREAD
-            )
+            worth = self._work(nodes) * blocks * BLOCK // WORK_OF_A_THREAD
             pieces = min(blocks, max(worth, 1), 4 * workers.count)
         workers.map(run, pairwise(block * (blocks * n // pieces) for n in range(pieces + 1)))
         return Evaluation(logliks, results)
 
+    def _work(self, nodes: Ints) -> int:
+        """The states of all positions, components and nodes."""
+        draws = (self._fixed < 0).sum(axis=(1, 2))
+        states = np.add.reduceat(3 ** (draws // 2), self._firsts[:-1])
+        return int((self.layout.positions.rows[:, 1] * states * nodes).sum())
+
     def _kernel(self, rough: bool) -> bayesian_likelihood.Likelihood:
         if rough not in self._kernels:
             layout, module = self.layout, bayesian_rough if rough else bayesian_likelihood
-            real = (layout.singles if rough else layout.doubles)[0].dtype
+            arrays = layout.singles if rough else layout.doubles
             self._kernels[rough] = module.Likelihood(
                 simd_level(),
                 layout.constants,
                 layout.positions.rows,
                 layout.positions.kits,
-                *(layout.singles if rough else layout.doubles),
+                *arrays,
                 self._first_table,
                 self._firsts,
                 self._fixed,
                 self._chances,
                 self._typed,
-                np.empty((len(self._fixed), 2), real),
-                np.empty((len(self._typed), 2 * MOST_PEOPLE + 1), real),
+                np.empty((len(self._fixed), 2), arrays[0].dtype),
+                np.empty((len(self._typed), 2 * MOST_PEOPLE + 1), arrays[0].dtype),
             )
         return self._kernels[rough]
 

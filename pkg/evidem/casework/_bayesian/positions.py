@@ -19,6 +19,8 @@ BELOW, EXACT, ABOVE = range(3)
 
 MOST_KITS = 4
 """The nodes of their locus effects multiply."""
+LOWEST_HEIGHT, TALLEST_HEIGHT = 1e-9, 1e11
+"""Beyond these, a posterior would near the ends of the parameters' range."""
 LEAST_POOL = 1e-12
 """Someone may have an allele that the table lacks, so the pool is never quite empty."""
 
@@ -149,6 +151,13 @@ class Positions:
             raise EvidemError(
                 f"Sample {self.observations.name!r}, {locus.marker}: a threshold, an efficiency or "
                 "a variance is not a number above 0. Check the thresholds and the laboratory file."
+            )
+        heights = cells[..., HEIGHT] / cells[..., EFFICIENCY]
+        if not LOWEST_HEIGHT <= heights.min() <= heights.max() <= TALLEST_HEIGHT:
+            raise EvidemError(
+                f"Sample {self.observations.name!r} has heights or thresholds from "
+                f"{cells[..., HEIGHT].min():.3g} to {cells[..., HEIGHT].max():.3g}, which are "
+                "neither RFU nor reads. Check their unit, and the laboratory file."
             )
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evidem._errors import EvidemError
 from evidem._threads import Workers
 from evidem._types import Floats, Ints
 from evidem.casework._bayesian.likelihood import BLOCK, NOTHING, ROUGH_BLOCK, Evaluation, Likelihood
@@ -107,9 +108,8 @@ class Sampler:
     def fit(self, sample: Sample, log_weights: Floats) -> Mixture:
         """It is in the proportions and the scale that a posterior bends, or has several modes."""
         coordinates, x = self.coordinates, sample.x
-        scale = np.einsum(
-            "j,jn->n", coordinates.factor[coordinates.rows[2]][0], x[coordinates.angles :]
-        )
+        design = coordinates.factor[coordinates.rows[2]][0]
+        scale = np.einsum("j,jn->n", design, x[coordinates.angles :])
         guides = np.concatenate([x[: coordinates.angles], [0.12 * scale]])
         most = coordinates.angles + 2 * self.likelihood.layout.many_markers
         return fit_mixture(x, flattened(log_weights, 2 * coordinates.size), most, guides)
@@ -126,8 +126,8 @@ class Sampler:
         """
         block, weights = ROUGH_BLOCK if self.rough else BLOCK, mixture.weights.tolist()
         counts = [math.ceil(count * weight / sum(weights)) for weight in weights]
-        least, largest, spare = sum(counts), counts.index(max(counts)), 2 * block
-        while True:
+        least, largest = sum(counts), counts.index(max(counts))
+        for spare in (block << n for n in range(1, 11)):
             components = np.repeat([*range(len(counts)), largest], [*counts, spare])
             standard = standard_points(self.coordinates.size, start, least + spare, seed)
             points = self.coordinates.points(mixture.moved(components, standard))
@@ -136,7 +136,10 @@ class Sampler:
             if kept <= len(inside):
                 counts[largest] += max(int(inside[kept - 1]) + 1 - least, 0)
                 return points.take(inside[:kept]), mixture._replace(weights=np.array(counts, float))
-            spare *= 2
+        raise EvidemError(
+            f"Sample {self.likelihood.layout.observations.name!r}: its parameters lie out of any "
+            "range that can be computed. Check the heights and the laboratory file."
+        )
 
 
 def draw_posterior(

@@ -28,10 +28,7 @@ from evidem.casework._bayesian.posterior import (
     point_bytes,
     weighed,
 )
-from evidem.casework._bayesian.proposals import (
-    log_sum,
-    systematic,
-)
+from evidem.casework._bayesian.proposals import log_sum, systematic
 from evidem.casework._bayesian.quadrature import finer
 from evidem.casework._bayesian.sampling import Sampler
 from evidem.casework._bayesian.strangers import add_points
@@ -126,7 +123,7 @@ def quadrature_change(
 ) -> float:
     """What finer rules for the locus effects would add to a person's log ratio.
 
-    It is judged at one block of points, some of them the posterior's and some the strangers'.
+    It is judged at a few points, some of them the posterior's and some the strangers'.
     """
     posterior = tables.posterior
 

@@ -3,16 +3,18 @@
 #include "simd/simd.h"
 
 #ifdef SIMD_SINGLE
-#define SIMD_LANES_HEADER "simd/lanes_single.h"
+#define SIMD_NUMBER float
+#define SIMD_INTEGER int32_t
 #define SIMD_BYTES 4
 #else
-#define SIMD_LANES_HEADER "simd/lanes.h"
+#define SIMD_NUMBER double
+#define SIMD_INTEGER int64_t
 #define SIMD_BYTES 8
 #endif
 
 #define SIMD_SUFFIX portable
 #define LANES (SIMD_VECTORS ? 16 / SIMD_BYTES : 1)
-#include SIMD_LANES_HEADER
+#include "simd/lanes.h"
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX
@@ -27,7 +29,7 @@
 #endif
 #define SIMD_SUFFIX avx2
 #define LANES (32 / SIMD_BYTES)
-#include SIMD_LANES_HEADER
+#include "simd/lanes.h"
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX
@@ -41,7 +43,7 @@
 #endif
 #define SIMD_SUFFIX avx512
 #define LANES (64 / SIMD_BYTES)
-#include SIMD_LANES_HEADER
+#include "simd/lanes.h"
 #include SIMD_TEMPLATE
 #undef LANES
 #undef SIMD_SUFFIX

@@ -1,39 +1,5 @@
-/* What lanes.h has of loads, masks and comparisons, for a module that defines SIMD_SINGLE: `vd` is
- * then LANES floats wide. It takes + - * / with a float, or a constant that is exactly one. */
-#if LANES > 1
-typedef float vd __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-typedef int32_t vi __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-#else
-typedef float vd;
-typedef int32_t vi;
-#endif
-
-SIMD_INLINE vd v_set(float x) { return x - (vd){0}; }
-SIMD_INLINE vd v_load(const float *p) { return *(const vd *)p; }
-SIMD_INLINE void v_store(float *p, vd x) { *(vd *)p = x; }
-
-SIMD_INLINE vi v_bits(vd x)
-{
-    vi bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
-
-SIMD_INLINE vd v_from_bits(vi bits)
-{
-    vd x;
-    memcpy(&x, &bits, sizeof x);
-    return x;
-}
-
-SIMD_INLINE vd v_select(vi mask, vd yes, vd no)
-{
-#if LANES > 1
-    return (vd)(((vi)yes & mask) | ((vi)no & ~mask));
-#else
-    return mask ? yes : no;
-#endif
-}
+/* The functions of lanes.h that depend on the lanes being floats. Such a `vd` takes + - * / with a
+ * float, or with a constant that is exactly a float. */
 
 SIMD_INLINE int v_any(vi mask)
 {
@@ -47,9 +13,6 @@ SIMD_INLINE int v_any(vi mask)
     return mask != 0;
 #endif
 }
-
-SIMD_INLINE vd v_min(vd a, vd b) { return v_select((vi)(a < b), a, b); }
-SIMD_INLINE vd v_max(vd a, vd b) { return v_select((vi)(a > b), a, b); }
 
 SIMD_INLINE vd v_sqrt(vd x)
 {

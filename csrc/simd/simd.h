@@ -8,7 +8,7 @@
  *
  * The portable level has two lanes under GCC and Clang (SSE2, NEON). Under other compilers, or
  * with EVIDEM_SCALAR defined, it is plain C with one lane. A module that defines SIMD_SINGLE first
- * has twice the lanes, of floats: see lanes_single.h.
+ * has twice the lanes, of floats.
  */
 #ifndef EVIDEM_SIMD_H
 #define EVIDEM_SIMD_H

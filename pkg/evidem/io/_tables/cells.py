@@ -333,7 +333,7 @@ class FrameTable(Table):
 
     def block(self, columns: Sequence[Column]) -> tuple[Codes, list[str]]:
         if len(columns) == 1:
-            codes, texts = _factorised(self.frame.iloc[:, self._index(columns[0])])
+            codes, texts = _factorised(self._series[self._index(columns[0])])
             return codes[:, None], texts
         block = np.empty((len(self), len(columns)), np.int32)
         texts = []
@@ -348,13 +348,20 @@ class FrameTable(Table):
         return dataclasses.replace(self, frame=frame, lines=frame.index)
 
     def filled_columns(self, columns: Sequence[int]) -> set[int]:
-        first = self.take(slice(1))
-        return {k for k in columns if any(first.codes(k)[1]) or any(self.codes(k)[1])}
+        return {
+            k
+            for k in columns
+            if any(_factorised(self._series[k].iloc[:1])[1]) or any(self.codes(k)[1])
+        }
+
+    @cached_property
+    def _series(self) -> list[pd.Series[Any]]:
+        return [series for _, series in self.frame.items()]
 
     def _values(self, columns: list[int], counts: bool) -> Floats:
         values = np.empty((len(self), len(columns)))
         for position, column in enumerate(columns):
-            series = self.frame.iloc[:, column]
+            series = self._series[column]
             if series.dtype == object and pd.api.types.infer_dtype(series) != "string":
                 series = series.infer_objects()
             if series.dtype.kind not in "iuf":

@@ -35,9 +35,9 @@ def thresholds_of(
 ) -> tuple[Floats, list[str]]:
     """The height under which a locus shows no peak, and a warning if `export` must tell."""
     given = np.zeros(peaks.typed.shape) if table is None else peaks.thresholds(table)
-    if given.all() or not len(export.frame):
+    if given.all() or not len(heights := export.amounts("height")):
         return given, []
-    lowest = float(export.frame["height"].min())
+    lowest = float(np.fmin.reduce(heights))
     return np.where(given > 0, given, lowest), [
         f"Drop-out depends on the analytical threshold, so the lowest peak, {lowest:g} RFU, stands "
         "in where none above 0 was given. Give the threshold."

@@ -169,10 +169,7 @@ def _design(peaks: Peaks, proposal: Proposal) -> tuple[Cases, NDArray[np.int32]]
     size = len(peaks.samples)
     starts = np.append(np.searchsorted(samples, np.arange(size, dtype=samples.dtype)), len(samples))
     locus, allele = (peaks.codes(name).astype(np.int32) for name in ("marker", "allele"))
-    frame = peaks.frame
-    h, areas = (
-        np.ascontiguousarray(frame[name].to_numpy(), np.float64) for name in ("height", "area")
-    )
+    h, areas = (np.ascontiguousarray(peaks.amounts(name)) for name in ("height", "area"))
     copies, x = np.empty((len(h), 2), dtype=np.uint8), np.empty(len(h))
     mean_heights, counts = np.empty((size, 2)), np.empty((size, 4), dtype=np.int32)
     mixture_design.design(

@@ -1,4 +1,4 @@
-"""The maximised method on sequenced mixtures, against EuroForMix 4.2.4's listed results."""
+"""Ratios for sequenced mixtures, against EuroForMix 4.2.4's listed results."""
 
 import functools
 
@@ -34,9 +34,9 @@ class Reads:
             lambda sample: casework.read_stain(self.peaks, sample, threshold=self.threshold)
         )
 
-    def ratio(self, job):
+    def ratio(self, job, **options):
         stain, person = self.stain(job.sample), self.people[job.person]
-        return casework.likelihood_ratio(stain, self.settings, person, job.contributors)
+        return casework.likelihood_ratio(stain, self.settings, person, job.contributors, **options)
 
 
 load = functools.cache(Reads)
@@ -56,6 +56,12 @@ class EuroForMix:
         """Every job on its own, in CPU time on one thread, without reading the files."""
         jobs = self.data.jobs
         ours = seconds(lambda: list(map(self.data.ratio, jobs.itertuples())), repeat=2)
+        return (jobs["cpu_s_hp"] + jobs["cpu_s_hd"]).sum() / ours
+
+    def track_times_faster_by_the_bayesian_method(self, name):
+        jobs = self.data.jobs[::3]
+        ratio = functools.partial(self.data.ratio, method="bayesian")
+        ours = seconds(lambda: list(map(ratio, jobs.itertuples())), repeat=1)
         return (jobs["cpu_s_hp"] + jobs["cpu_s_hd"]).sum() / ours
 
     def track_largest_difference_in_log10_lr_of_a_true_contributor(self, name):

@@ -7,6 +7,7 @@ for calls that are no allele.
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -64,6 +65,7 @@ _LABELS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def call_of(text: str) -> int:
     """The call of a length, or of a text that stands for no allele."""
     if (name := parse_allele(text)) is not None:

@@ -350,8 +350,8 @@ class FrameTable(Table):
     def filled_columns(self, columns: Sequence[int]) -> set[int]:
         return {
             k
-            for k in columns
-            if any(_factorised(self._series[k].iloc[:1])[1]) or any(self.codes(k)[1])
+            for k in (columns if len(self) else ())
+            if cell_text(self._series[k].array[0]) or any(self.codes(k)[1])
         }
 
     @cached_property

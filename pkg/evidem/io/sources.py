@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from evidem._errors import EvidemError
 from evidem._notes import listed
+from evidem._pandas import is_frame
 from evidem._types import PathLike
 from evidem.io import limits
 from evidem.io._tables.table import TableSource
@@ -58,6 +59,13 @@ def files_in(folder: PathLike, *, cmf: bool = False) -> tuple[list[Path], list[P
             f"{folder}: the folder has no table. Their names must end in {', '.join(_ENDINGS)}."
         )
     return tables, sorted(set(entries) - set(tables))
+
+
+def one_or_several(given: object) -> list[Any]:
+    """The sources as a list. Text and a DataFrame can be iterated, but each is one source."""
+    if isinstance(given, str | bytes) or is_frame(given) or not isinstance(given, Iterable):
+        return [given]
+    return list(given)
 
 
 def expanded(

@@ -79,10 +79,7 @@ class Mixture(NamedTuple):
 
     def log_density(self, x: Floats) -> Floats:
         terms = self.log_terms(x)
-        if len(terms) == 1:
-            return np.asarray(terms[0])
-        top = terms.max(axis=0)
-        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
+        return np.asarray(terms[0]) if len(terms) == 1 else log_sum(terms)
 
 
 def log_sum(logs: Floats) -> Floats:

@@ -188,7 +188,7 @@ def _look_up(
     positions, loci, entries, prior = layout.positions, [], [], []
     for number, locus in enumerate(positions.loci):
         if alleles := genotype(person, locus.marker, locus.positions_of):
-            low, high = alleles if alleles[0] < alleles[1] else alleles[::-1]
+            low, high = sorted(alleles)
             loci.append(number)
             entries.append(locus.first_genotype + high * (high + 1) // 2 + low)
             if positions.theta:

@@ -6,7 +6,6 @@ import dataclasses
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ import numpy as np
 from evidem._errors import EvidemError
 from evidem._kernels import io_codes, io_peaks
 from evidem._notes import listed
-from evidem._pandas import is_frame
 from evidem.io import limits
 from evidem.io._dna.calls import BLANK, AlleleCodes, Calls
 from evidem.io._dna.export import Export, read_export
@@ -23,7 +21,7 @@ from evidem.io._dna.layouts import has_peaks, plain_tables
 from evidem.io._dna.thresholds import read_thresholds
 from evidem.io._tables.cells import Codes, looked_up
 from evidem.io._tables.table import Table, read_sheets
-from evidem.io.sources import PeaksSource, ThresholdSource, expanded
+from evidem.io.sources import PeaksSource, ThresholdSource, expanded, one_or_several
 from evidem.profiles import Peaks
 from evidem.profiles.alleles import sort_key
 from evidem.profiles.calls import Coded, joined
@@ -61,14 +59,11 @@ def read_peaks(sources: PeaksSource, *, threshold: ThresholdSource | None = None
 
 
 def _read(sources: Any) -> Peaks:
-    several = isinstance(sources, Iterable) and not (
-        isinstance(sources, str | bytes) or is_frame(sources)
-    )
     warnings: list[str] = []
     exports: list[Export] = []
     logged: set[str] = set()
     count, known = 0, AlleleCodes()
-    for source in expanded(sources if several else [sources], warnings):
+    for source in expanded(one_or_several(sources), warnings):
         sheets = read_sheets(source, has_peaks)
         logged.update(warning for sheet in sheets for warning in sheet.warnings)
         for table in plain_tables(sheets):

@@ -6,11 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PureWindowsPath
-from typing import Any
 
 from evidem._errors import EvidemError
 from evidem._notes import listed, warn
-from evidem._pandas import is_frame
 from evidem._types import PathLike
 from evidem.io._dna import calls
 from evidem.io._dna.export import read_export
@@ -18,7 +16,7 @@ from evidem.io._dna.genotypes import has_profiles, profile_tables, read_genotype
 from evidem.io._dna.layouts import has_peaks
 from evidem.io._dna.peaks import read_peaks
 from evidem.io._tables.table import Table, read_sheets, read_table
-from evidem.io.sources import ReferencesSource, TruthSource, expanded
+from evidem.io.sources import ReferencesSource, TruthSource, expanded, one_or_several
 from evidem.io.storage import write_table
 from evidem.profiles import Profile
 from evidem.profiles.people import profiles_frame
@@ -46,10 +44,7 @@ def read_references(source: ReferencesSource) -> dict[str, Profile]:
     """
     if isinstance(source, Mapping):
         return {str(name): _as_profile(name, given) for name, given in source.items()}
-    several = isinstance(source, Iterable) and not (
-        isinstance(source, str | bytes) or is_frame(source)
-    )
-    items: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
+    items = one_or_several(source)
     warnings: list[str] = []
     found = [("the list", item) for item in items if isinstance(item, Profile)]
     for file in expanded(
